@@ -31,20 +31,19 @@ export function descriptorsOf(statements: readonly QueuedDdl[]): Buffer | undefi
 }
 
 /** Cuts the queue into as few operations as Spanner allows, without reordering. */
-export function toBatches(queue: readonly Queued[], dialect: Dialect, emulator: boolean): Batch[] {
+export function toBatches(queue: readonly Queued[], dialect: Dialect): Batch[] {
   const batches: Batch[] = [];
   for (let start = 0; start < queue.length; start += batches.at(-1)?.items.length ?? 0) {
-    batches.push(fill(queue, start, dialect, emulator));
+    batches.push(fill(queue, start, dialect));
   }
   return batches;
 }
 
-function fill(queue: readonly Queued[], start: number, dialect: Dialect, emulator: boolean): Batch {
+function fill(queue: readonly Queued[], start: number, dialect: Dialect): Batch {
   const batch: Batch = { items: [], costs: new Map() };
   const judge = new CostJudge(dialect);
   let bytes = 0;
   let descriptors: Buffer | undefined;
-  let uncounted = false;
   for (const item of queue.slice(start, start + MAX_ITEMS)) {
     if (isDdl(item)) {
       const cost = judge.next(item.sql);
@@ -52,20 +51,13 @@ function fill(queue: readonly Queued[], start: number, dialect: Dialect, emulato
         Buffer.byteLength(item.sql) + 8 + (descriptors ? 0 : (item.descriptors?.length ?? 0));
       const overflows =
         bytes > MAX_BYTES ||
-        (cost && (batch.costs.size === MAX_SLOW_STATEMENTS || uncounted)) ||
+        (cost && batch.costs.size === MAX_SLOW_STATEMENTS) ||
         (descriptors && item.descriptors && !descriptors.equals(item.descriptors));
       if (overflows && batch.items.length > 0) break;
       descriptors ??= item.descriptors;
-      uncounted ||= emulator && MAY_BE_UNCOUNTED.test(item.sql);
       if (cost) batch.costs.set(item, cost);
     }
     batch.items.push(item);
   }
   return batch;
 }
-
-/**
- * The emulator gives no commit timestamp to these when they do nothing. After a failure the
- * timestamps tell how far it got, so nothing that can fail on the data may follow them.
- */
-const MAY_BE_UNCOUNTED = /^\w+\s+(SEQUENCE|CHANGE\s+STREAM)\s+IF\s/i;

@@ -26,11 +26,9 @@ export function reportFailure(error: unknown, locked: Locked): unknown {
   const plain = run.program?.kind === "plain" ? run.program : undefined;
   const unit = plain ? "statement" : "step";
   const bySpanner = step && step.cause.status !== "UNKNOWN" ? step : undefined;
-  const number = step && step.culprit.position + 1;
-  const place = number && `${unit} ${number}${plain ? ` of ${plain.steps.length}` : ""}`;
-  const line = bySpanner
-    ? bySpanner.culprit.line
-    : (lineIn(error.cause, run.file) ?? step?.culprit.line);
+  const culprit = step?.culprit;
+  const place = step && placeOf(step, unit, plain?.steps.length);
+  const line = bySpanner ? culprit?.line : (lineIn(error.cause, run.file) ?? culprit?.line);
   const wrapped = error.cause !== bySpanner?.cause;
   locked.stoppedIn = {
     revision,
@@ -40,7 +38,7 @@ export function reportFailure(error: unknown, locked: Locked): unknown {
   const lines = [
     location(run.file, line),
     ...(bySpanner
-      ? [abridge(bySpanner.culprit.sql, 400), `Spanner: ${bySpanner.cause.message.slice(0, 2000)}`]
+      ? [...describeSuspects(bySpanner), `Spanner: ${bySpanner.cause.message.slice(0, 2000)}`]
       : []),
     ...(wrapped
       ? [
@@ -51,8 +49,10 @@ export function reportFailure(error: unknown, locked: Locked): unknown {
       : []),
   ];
   const title = `${direction === "upgrade" ? "Migration" : "The downgrade of"} ${label(run.migration)} failed`;
-  const advice =
-    bySpanner && adviceOn(bySpanner.cause, bySpanner.culprit.sql, session.connection.target);
+  const partitioned = step?.slot.identity.kind === "partitioned";
+  const advice = bySpanner?.suspects
+    .map(({ sql }) => adviceOn(bySpanner.cause, { sql, partitioned }, session.connection.target))
+    .find(Boolean);
   const fix = bySpanner ? "the data or the statement" : "the script";
   const { summary, next } = describeProgress(run, unit, step?.slot.position);
   const cancelled = bySpanner?.cause.status === "CANCELLED";
@@ -62,6 +62,9 @@ export function reportFailure(error: unknown, locked: Locked): unknown {
     `${title}${place ? ` at ${place}` : ""}\n${indent(lines.join("\n"))}`,
     {
       hint: [
+        step &&
+          !culprit &&
+          `Spanner does not say which ${unit} it is, and that cannot be found out without running some of them.`,
         advice,
         `${summary} ${action} run \`spanshift ${direction}\`${next}.`,
         ...caveatsOn(run, step?.slot.position),
@@ -72,13 +75,33 @@ export function reportFailure(error: unknown, locked: Locked): unknown {
         revision,
         file: run.file,
         line,
-        step: number,
-        statement: bySpanner?.culprit.sql,
+        step: culprit && culprit.position + 1,
+        statement: bySpanner?.culprit?.sql,
         status: bySpanner?.cause.status,
       },
       cause: error.cause,
     },
   );
+}
+
+/** "statement 2 of 3", or "one of statements 1 to 3". */
+function placeOf({ suspects }: StepFailure, unit: string, total: number | undefined): string {
+  const [first, last] = [suspects[0], suspects.at(-1)].map((step) => (step?.position ?? 0) + 1);
+  if (first !== last) return `one of ${unit}s ${first} to ${last}`;
+  return `${unit} ${first}${total ? ` of ${total}` : ""}`;
+}
+
+const MAX_SUSPECTS_SHOWN = 10;
+
+function describeSuspects({ suspects, culprit }: StepFailure): string[] {
+  if (culprit) return [abridge(culprit.sql, 400)];
+  const more = suspects.length - MAX_SUSPECTS_SHOWN;
+  return [
+    ...suspects
+      .slice(0, MAX_SUSPECTS_SHOWN)
+      .map(({ line, sql }) => `${line ? `line ${line}: ` : ""}${abridge(sql, 100)}`),
+    ...(more > 0 ? [`and ${more} more`] : []),
+  ];
 }
 
 function describeProgress(

@@ -2,7 +2,7 @@ import { didYouMean } from "../base/words.js";
 import { Ledger } from "../data/ledger.js";
 import type { Database } from "../spanner/client-database.js";
 import type { Result } from "../spanner/results.js";
-import { hasStatus, isRejection } from "../spanner/status.js";
+import { hasStatus, isAnalysisError, isRejection } from "../spanner/status.js";
 import { type ReadWriteTransaction, STATEMENT_TIMEOUT_MS } from "../spanner/transaction.js";
 import { encode, type Row } from "../spanner/values.js";
 import type { Column, Mutation, Query, WriteMode } from "../spanner/wire.js";
@@ -61,8 +61,8 @@ export class LiveExecutor implements Executor {
       await save({ ...identity, state: "done", rowCount });
       return rowCount;
     } catch (error) {
-      // These come from checking the statement, before any partition runs.
-      if (!ranBefore && hasStatus(error, "INVALID_ARGUMENT", "NOT_FOUND", "UNIMPLEMENTED")) {
+      // Any other error may come midway, whatever its status, and finished partitions stay.
+      if (!ranBefore && isAnalysisError(error)) {
         await lease.write([journal.remove("step", run.revision, [position])]);
         run.forget(position);
       }

@@ -1,7 +1,6 @@
 import { SpanshiftError } from "../base/errors.js";
 import type { DatabaseInfo } from "../base/types.js";
 import type { Finding } from "../schema/lint.js";
-import { explain } from "../spanner/explain.js";
 import type { Mutation } from "../spanner/wire.js";
 import { type AuditEntry, AuditLog } from "../state/audit.js";
 import { Journal } from "../state/journal.js";
@@ -79,7 +78,7 @@ export async function withLock<T>(
     await lease.acquire();
     return await work(locked);
   } catch (thrown) {
-    const error = explain(thrown, connection.target);
+    const error = session.explain(thrown);
     const code = error instanceof SpanshiftError ? error.code : "error";
     const outcome =
       code === "interrupted" || code === "operation_running" ? "interrupted" : "failed";

@@ -25,22 +25,29 @@ export interface Slot {
   readonly earlier: StepRecord | undefined;
 }
 
+interface Suspect {
+  readonly position: number;
+  readonly line: number | undefined;
+  readonly sql: string;
+}
+
 /** Spanner rejected a statement of a migration, and it is known what took effect. */
 export class StepFailure extends Error {
   /** The first step that did not take effect. The statement at fault may be a later one. */
   readonly slot: Slot;
-  readonly culprit: {
-    readonly position: number;
-    readonly line: number | undefined;
-    readonly sql: string;
-  };
+  /** The statement at fault; or, when Spanner does not say which it is, those that it may be. */
+  readonly suspects: readonly Suspect[];
   override readonly cause: RpcError;
 
-  constructor(slot: Slot, culprit: StepFailure["culprit"], cause: RpcError) {
+  constructor(slot: Slot, suspects: Suspect | readonly Suspect[], cause: RpcError) {
     super(cause.message);
     this.slot = slot;
-    this.culprit = culprit;
+    this.suspects = [suspects].flat();
     this.cause = cause;
+  }
+
+  get culprit(): Suspect | undefined {
+    return this.suspects.length === 1 ? this.suspects[0] : undefined;
   }
 }
 

@@ -1,13 +1,27 @@
-import { randomBytes } from "node:crypto";
-import { SpanshiftError } from "../base/errors.js";
 import { sha256 } from "../base/text-file.js";
-import { awaitDdl, type DdlOperation, newOperationId, startDdl } from "../spanner/ddl.js";
-import { hasStatus, isTooLarge, RpcError } from "../spanner/status.js";
+import {
+  awaitDdl,
+  type DdlOperation,
+  type DdlRequest,
+  newOperationId,
+  startDdl,
+} from "../spanner/ddl.js";
+import { hasStatus, RpcError } from "../spanner/status.js";
 import type { OperationPart, OperationRecord, StepIdentity } from "../state/records.js";
-import { descriptorsOf, isDdl, type Queued, type QueuedDdl, toBatches } from "./batches.js";
+import {
+  type Batch,
+  descriptorsOf,
+  isDdl,
+  type Queued,
+  type QueuedDdl,
+  toBatches,
+} from "./batches.js";
+import { countApplied, findUntraceable } from "./ddl-count.js";
+import { locateFault } from "./ddl-fault.js";
 import { shortHash } from "./identity.js";
 import type { Locked } from "./locked.js";
 import { type MigrationRun, StepFailure } from "./migration-run.js";
+import { cutsAfter, type Failure } from "./narrowing.js";
 import type { Settler } from "./settle.js";
 import { withinDdlTimeout } from "./waiting.js";
 
@@ -26,129 +40,105 @@ export class Operations {
   }
 
   async apply(queue: readonly Queued[]): Promise<void> {
-    const { dialect, connection } = this.#locked.session;
-    for (const { items } of toBatches(queue, dialect, connection.target.emulator)) {
-      const refusal = await this.#send(items);
-      if (refusal) await this.#narrow(items, refusal);
+    for (const batch of toBatches(queue, this.#locked.session.dialect)) {
+      const failure = await this.#send(batch);
+      if (failure) await this.#narrow(failure);
     }
   }
 
-  /** Resolves to the refusal, if Spanner would not begin the operation. */
-  async #send(items: readonly Queued[], probe?: string): Promise<RpcError | undefined> {
-    const { lease, journal, session } = this.#locked;
+  /** Sends one operation and records what it applied. */
+  async #send({ items, costs }: Batch): Promise<Failure | undefined> {
+    const { session } = this.#locked;
     const queued = items.filter(isDdl);
-    const statements = [...queued.map(({ sql }) => sql), ...(probe ? [probe] : [])];
+    const statements = queued.map(({ sql }) => sql);
     const descriptors = descriptorsOf(queued);
-    const runs = [...new Set(items.map(({ run }) => run))];
-    const record = this.#recordOf(
-      items,
-      shortHash([statements, descriptors && sha256(descriptors)]),
-    );
+    const record = {
+      ...this.#recordOf(items, shortHash([statements, descriptors && sha256(descriptors)])),
+      untraceable: await findUntraceable(session, statements),
+    };
     if (statements.length === 0) {
       await this.#settler.settle(record, { applied: 0, durationsMs: [] });
       return undefined;
     }
 
-    const behind = runs.filter((run) => run.hasUnsaved);
+    await this.#journal(record, items);
+    for (const { run, sql } of queued)
+      session.emit({ type: "statement", revision: run.revision, sql });
+    const began = performance.now();
+    const outcome = await this.#await({ id: record.id, statements, descriptors });
+    const refused = outcome instanceof RpcError;
+    const { error, ...operation } = refused
+      ? { error: outcome, applied: 0, durationsMs: [] }
+      : outcome;
+    if (!refused) this.sent++;
+
+    const progress = error
+      ? await countApplied(session, { ...operation, statements }, record.untraceable)
+      : { applied: queued.length, stoppedThere: false };
+    const shareMs = (performance.now() - began) / queued.length;
+    const durationsMs = queued.map((_, index) => operation.durationsMs[index] ?? shareMs);
+    await this.#conclude(record, queued.slice(0, progress.applied), durationsMs);
+
+    const next = queued[progress.applied];
+    if (!error || !next) return undefined;
+    if (refused && hasStatus(error, "PERMISSION_DENIED")) throw error;
+    return {
+      error,
+      left: items.slice(items.indexOf(next)),
+      culprit: queued[locateFault({ statements, error, ...progress }, session.dialect) ?? -1],
+      mayHaveRunLong: !refused && costs.has(next),
+    };
+  }
+
+  async #journal(record: OperationRecord, items: readonly Queued[]): Promise<void> {
+    const { lease, journal } = this.#locked;
+    const behind = [...new Set(items.map(({ run }) => run))].filter((run) => run.hasUnsaved);
     await lease.write([
       ...behind.flatMap((run) => run.writes(journal)),
       journal.put("operation", record),
     ]);
     for (const run of behind) run.saved();
-
     lease.check();
-    this.#locked.operationId = record.id;
-    if (!probe)
-      for (const { run, sql } of queued)
-        session.emit({ type: "statement", revision: run.revision, sql });
-    const began = performance.now();
+  }
+
+  /** Resolves to the finished operation, or to the refusal if Spanner would not begin it. */
+  async #await(request: DdlRequest): Promise<DdlOperation | RpcError> {
+    const { lease, session } = this.#locked;
+    this.#locked.operationId = request.id;
     const outcome = await withinDdlTimeout(lease.connection, session.config, async (connection) => {
-      const started = await startDdl(connection, { id: record.id, statements, descriptors });
+      const started = await startDdl(connection, request);
       return started instanceof RpcError ? started : awaitDdl(connection, started);
     });
     this.#locked.operationId = undefined;
-    if (outcome instanceof RpcError) return outcome;
-    this.sent++;
-    await this.#conclude(record, queued, outcome, performance.now() - began);
-    return undefined;
+    return outcome;
   }
 
   async #conclude(
     record: OperationRecord,
-    queued: readonly QueuedDdl[],
-    outcome: DdlOperation,
-    elapsedMs: number,
+    applied: readonly QueuedDdl[],
+    durationsMs: readonly number[],
   ): Promise<void> {
-    const applied = outcome.error ? outcome.applied : queued.length;
-    const durationsMs = queued.map(
-      (_, index) => outcome.durationsMs[index] ?? elapsedMs / queued.length,
-    );
-    await this.#settler.settle(record, { applied, durationsMs });
-    for (const [index, { run, position, identity }] of queued.slice(0, applied).entries()) {
+    await this.#settler.settle(record, { applied: applied.length, durationsMs });
+    for (const [index, { run, position, identity }] of applied.entries()) {
       run.saved([[position, { ...identity, state: "done" }]]);
       if (run.program?.kind === "plain") run.spentMs += durationsMs[index] ?? 0;
-    }
-    const culprit = queued[applied];
-    if (outcome.error && culprit) throw new StepFailure(culprit, culprit, outcome.error);
-  }
-
-  /** Leaves the database where sending each migration alone would have: those before the fault applied. */
-  async #narrow(items: readonly Queued[], refusal: RpcError): Promise<void> {
-    const queued = items.filter(isDdl);
-    const middle = queued[Math.floor(queued.length / 2)];
-    if (isTooLarge(refusal) && middle && queued.length > 1)
-      return this.#applyInParts(items, [items.indexOf(middle)]);
-
-    const denied = hasStatus(refusal, "PERMISSION_DENIED");
-    const { index, error } = denied
-      ? { index: 0, error: refusal }
-      : await this.#locate(queued, refusal);
-    const culprit = queued[index] as QueuedDdl;
-    const start = items.findIndex(({ run }) => run === culprit.run);
-    if (start > 0 && !denied) {
-      // Sent alone, it may even succeed: some statements cannot share an operation with others.
-      return this.#applyInParts(items, [
-        start,
-        items.findLastIndex(({ run }) => run === culprit.run) + 1,
-      ]);
-    }
-    await this.#locked.lease.write([this.#locked.journal.remove("operation")]);
-    throw denied ? refusal : new StepFailure(queued[0] as QueuedDdl, culprit, error);
-  }
-
-  async #applyInParts(items: readonly Queued[], cuts: readonly number[]): Promise<void> {
-    for (const [index, end] of [...cuts, items.length].entries()) {
-      await this.apply(items.slice(cuts[index - 1] ?? 0, end));
     }
   }
 
   /**
-   * Finds the statement that Spanner refuses, without applying any. Spanner checks a whole request
-   * before it begins, so a prefix followed by a statement that cannot succeed is always refused,
-   * and the error tells whether the prefix was fine.
+   * Leaves the database where sending each migration alone would have. What is left of the batch
+   * goes again in smaller parts, in order, until a migration fails with none before it.
    */
-  async #locate(
-    queued: readonly QueuedDdl[],
-    refusal: RpcError,
-  ): Promise<{ index: number; error: RpcError }> {
-    const name = `spanshift_probe_${randomBytes(8).toString("hex")}`;
-    let found = { index: queued.length - 1, error: refusal };
-    for (let low = 0; low < found.index; ) {
-      const index = Math.floor((low + found.index) / 2);
-      const error = await this.#send(queued.slice(0, index + 1), `DROP INDEX ${name}`);
-      if (!error) {
-        throw new SpanshiftError(
-          "spanner",
-          `Spanner refused a batch, then applied its first part: ${refusal.message}`,
-          {
-            hint: "What took effect is recorded. Run the command again to continue.",
-          },
-        );
-      }
-      if (error.message.includes(name)) low = index + 1;
-      else found = { index, error };
+  async #narrow(failure: Failure): Promise<void> {
+    const { left, culprit, error } = failure;
+    const cuts = cutsAfter(failure, this.#locked.session.isRehearsal);
+    if (cuts.length === 0) {
+      const statements = left.filter(isDdl);
+      throw new StepFailure(statements[0] as QueuedDdl, culprit ?? statements, error);
     }
-    return found;
+    for (const [index, end] of [...cuts, left.length].entries()) {
+      await this.apply(left.slice(cuts[index - 1] ?? 0, end));
+    }
   }
 
   #recordOf(items: readonly Queued[], digest: string): OperationRecord {

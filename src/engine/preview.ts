@@ -60,8 +60,7 @@ export class PreviewExecutor implements Executor {
   }
 
   async applyDdl(queue: readonly Queued[]): Promise<void> {
-    const { dialect, connection } = this.#session;
-    for (const { items, costs } of toBatches(queue, dialect, connection.target.emulator)) {
+    for (const { items, costs } of toBatches(queue, this.#session.dialect)) {
       const statements = items
         .filter(isDdl)
         .map((item) => ({ revision: item.run.revision, sql: item.sql, cost: costs.get(item) }));

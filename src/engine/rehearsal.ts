@@ -19,6 +19,7 @@ export class Rehearsal {
 
   constructor(session: Session) {
     this.#session = session;
+    session.isRehearsal = true;
   }
 
   /** Builds a copy of a schema, without what the emulator refuses. */

@@ -11,6 +11,7 @@ import { runDdl } from "../spanner/ddl.js";
 import { explain } from "../spanner/explain.js";
 import { createEmulatorDatabase } from "../spanner/provision.js";
 import { isDatabaseMissing, isRejection } from "../spanner/status.js";
+import { grantCommand, roleAdvice } from "../state/grants.js";
 import { readState, type State } from "../state/state.js";
 import { Tables } from "../state/tables.js";
 import { withinDdlTimeout } from "./waiting.js";
@@ -37,6 +38,8 @@ export class Session {
   /** False for an emulator database that is yet to be created, which counts as empty. */
   exists = false;
   catalog: Catalog;
+  /** Whether the database is a throwaway, on which a failed migration may be left half applied. */
+  isRehearsal = false;
   /** Statements that a rehearsal has found the emulator unable to run, and skips. */
   readonly unsupported = new Set<string>();
 
@@ -80,6 +83,12 @@ export class Session {
     }
   }
 
+  /** Turns an error from Spanner into one that names the likely fix. */
+  explain(error: unknown): unknown {
+    const { target } = this.connection;
+    return explain(error, target, (message) => roleAdvice(message, target, this.tables));
+  }
+
   readState(): Promise<State> {
     return readState(this.connection, this.tables);
   }
@@ -103,6 +112,11 @@ export class Session {
       runDdl(connection, statements),
     );
     const names = missing.map((role) => tables.names[role]);
+    const { databaseRole, emulator } = this.connection.target;
+    if (names.length > 0 && databaseRole && !emulator) {
+      const message = `The role ${databaseRole} needs a grant on spanshift's tables:\n${grantCommand(this.connection.target, tables)}`;
+      this.emit({ type: "notice", message });
+    }
     const all = [...this.catalog.tables, ...names.map((name) => name.toLowerCase())];
     this.catalog = { ...this.catalog, tables: new Set(all) };
     return names;
@@ -122,7 +136,7 @@ export async function withSession<T>(
     try {
       return await work(session);
     } catch (error) {
-      throw explain(error, channel.target);
+      throw session.explain(error);
     } finally {
       await Promise.all([session.clientDatabase.close(), channel.close()]);
     }

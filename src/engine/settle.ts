@@ -1,10 +1,13 @@
 import { SpanshiftError } from "../base/errors.js";
 import type { Direction } from "../base/types.js";
 import { indent, listSome, plural } from "../base/words.js";
-import { awaitDdl, findDdl } from "../spanner/ddl.js";
+import { awaitDdl, type DdlOperation, findDdl } from "../spanner/ddl.js";
+import type { RpcError } from "../spanner/status.js";
 import type { Mutation } from "../spanner/wire.js";
 import type { OperationRecord } from "../state/records.js";
 import type { State } from "../state/state.js";
+import { countApplied } from "./ddl-count.js";
+import { locateFault } from "./ddl-fault.js";
 import type { Locked } from "./locked.js";
 import { withinDdlTimeout } from "./waiting.js";
 
@@ -82,7 +85,7 @@ export class Settler {
    * that. `unsent` is the operation if Spanner turns out never to have accepted it.
    */
   async recover(): Promise<{ state: State; unsent?: OperationRecord }> {
-    const { lease, journal, audit, session } = this.#locked;
+    const { lease, journal, session } = this.#locked;
     const state = await session.readState();
     const record = state.operation;
     if (!record) return { state };
@@ -100,26 +103,44 @@ export class Settler {
       message: `${verb} operation ${record.id} of an earlier ${record.direction} (${revisions}).`,
     });
     this.#locked.operationId = record.id;
-    const { error, applied, durationsMs } = await withinDdlTimeout(
-      lease.connection,
-      session.config,
-      (connection) => awaitDdl(connection, found),
+    const operation = await withinDdlTimeout(lease.connection, session.config, (connection) =>
+      awaitDdl(connection, found),
     );
     this.#locked.operationId = undefined;
-    const culprit = error && statementsOf(record)[applied];
+    const { error, durationsMs } = operation;
+    if (error) await this.#settleFailed(record, operation, error);
+    else await this.settle(record, { applied: Infinity, durationsMs });
+    return { state: await session.readState() };
+  }
+
+  /** What the operation left undone is sent again by the run, which then finds the fault as any run does. */
+  async #settleFailed(
+    record: OperationRecord,
+    operation: DdlOperation,
+    error: RpcError,
+  ): Promise<void> {
+    const { audit, session } = this.#locked;
+    const steps = statementsOf(record);
+    const progress = await countApplied(session, operation, record.untraceable);
+    const statements = steps.map(({ summary }, index) => operation.statements[index] ?? summary);
+    const culprit = steps[locateFault({ statements, error, ...progress }, session.dialect) ?? -1];
+    const suspects = culprit ? [culprit] : steps.slice(progress.applied);
+    const revisions = [...new Set(suspects.map(({ revision }) => revision))];
     const lines: Mutation[] = [];
-    if (culprit) {
-      const { revision, summary } = culprit;
+    if (revisions.length > 0) {
+      const revision = revisions.length === 1 ? revisions[0] : undefined;
+      const place = culprit
+        ? `at: ${culprit.summary}`
+        : "at a statement that Spanner does not name";
       session.emit({
         type: "warning",
-        message: `That operation failed in ${revision}, at: ${summary}\n  Spanner: ${error.message}`,
+        message: `That operation failed${revision ? ` in ${revision},` : ""} ${place}\n  Spanner: ${error.message}`,
       });
       lines.push(
         audit.line({ action: record.direction, revision, outcome: "failed", detail: error.status }),
       );
     }
-    await this.settle(record, { applied: error ? applied : Infinity, durationsMs }, lines);
-    return { state: await session.readState() };
+    await this.settle(record, { ...progress, durationsMs: operation.durationsMs }, lines);
   }
 }
 

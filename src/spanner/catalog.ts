@@ -3,6 +3,7 @@ import type { Dialect } from "../base/types.js";
 import { loadDataClient } from "./clients.js";
 import type { Connection } from "./connection.js";
 import { unreachable } from "./explain.js";
+import { isTokenFailure } from "./status.js";
 
 /** What one query tells about a database. */
 export interface Catalog {
@@ -37,9 +38,14 @@ export function firstContact<T>(
   work: (connection: Connection) => Promise<T>,
 ): Promise<T> {
   loadDataClient();
+  let tokenFailure: Error | undefined;
+  const onRetry = (error: Error): void => {
+    tokenFailure = isTokenFailure(error) ? error : undefined;
+  };
   const reason = (): Error =>
-    unreachable(connection.target, `no answer within ${FIRST_CONTACT_MS / 1000} s`);
+    tokenFailure ?? unreachable(connection.target, `no answer within ${FIRST_CONTACT_MS / 1000} s`);
+  const offlineMs = connection.target.emulator ? 2500 : 6000;
   return withTimeout({ ms: FIRST_CONTACT_MS, parent: connection.signal, reason }, (signal) =>
-    work(connection.with({ signal, offlineMs: connection.target.emulator ? 2500 : 6000 })),
+    work(connection.with({ signal, offlineMs, onRetry })),
   );
 }

@@ -125,7 +125,13 @@ export class Channel {
 
 function toRpcError(error: Gax.grpc.ServiceError): RpcError {
   // A failure to fetch a token carries the HTTP status where the gRPC code should be.
-  const code = typeof error.code === "number" && error.code <= 16 ? error.code : 2;
+  const { UNAUTHENTICATED, UNKNOWN } = gax().grpc.status;
+  const isGrpc = typeof error.code === "number" && error.code <= UNAUTHENTICATED;
+  const code = isGrpc
+    ? error.code
+    : [400, 401, 403, 404].includes(error.code)
+      ? UNAUTHENTICATED
+      : UNKNOWN;
   const [retryInfo] = error.metadata?.get("google.rpc.retryinfo-bin") ?? [];
   const delay = Buffer.isBuffer(retryInfo) ? retryDelayMs(retryInfo) : undefined;
   return new RpcError(code, error.details || error.message, delay);

@@ -95,9 +95,10 @@ export async function openStub(
 export async function authenticate(target: Target): Promise<Gax.GoogleAuth> {
   const keyFile = target.emulator ? undefined : target.credentialsPath;
   if (keyFile) checkKeyFile(keyFile);
-  const auth = new (gax().GoogleAuth)(clientOptions(target));
+  // With `defaultScopes` a key would sign tokens for an audience, which regional endpoints refuse.
+  const scopes = ["https://www.googleapis.com/auth/cloud-platform"];
+  const auth = new (gax().GoogleAuth)({ ...clientOptions(target), scopes });
   auth.useJWTAccessWithScope = true;
-  auth.defaultScopes = ["https://www.googleapis.com/auth/cloud-platform"];
   try {
     await auth.getClient();
   } catch (error) {

@@ -20,6 +20,10 @@ interface ReadOptions {
   readonly timeoutMs?: number;
 }
 
+interface TransactionOptions extends RequestOptions {
+  readonly commitTimeoutMs?: number;
+}
+
 /** Reads, transactions and admin calls on one database, each retried after transient errors. */
 export class Connection {
   readonly #channel: Channel;
@@ -70,14 +74,14 @@ export class Connection {
    */
   transaction<T>(
     work: (transaction: ReadWriteTransaction) => Promise<T>,
-    options: RequestOptions = {},
+    { commitTimeoutMs, ...options }: TransactionOptions = {},
   ): Promise<T> {
     return this.#inSession((session) =>
       this.#channel.takeTurn(async () => {
         const transaction = new ReadWriteTransaction(this.#channel, session, this.signal, options);
         try {
           const result = await work(transaction);
-          await transaction.commit();
+          await transaction.commit(commitTimeoutMs);
           return result;
         } catch (error) {
           await transaction.rollBack();
@@ -134,17 +138,21 @@ export class Connection {
     return retrying(this.#policy, call, { rationed: !this.target.emulator });
   }
 
-  #inSession<T>(work: (session: string) => Promise<T>): Promise<T> {
-    return retrying(this.#policy, async () => {
-      const session = await this.#channel.takeSession({ signal: this.signal });
-      try {
-        const result = await work(session);
-        this.#channel.releaseSession(session);
-        return result;
-      } catch (error) {
-        if (!isSessionGone(error)) this.#channel.releaseSession(session);
-        throw error;
-      }
-    });
+  /** Retries stay in one session: each abort raises its lock priority, so that it wins in the end. */
+  async #inSession<T>(work: (session: string) => Promise<T>): Promise<T> {
+    let session: string | undefined;
+    try {
+      return await retrying(this.#policy, async () => {
+        session ??= await this.#channel.takeSession({ signal: this.signal });
+        try {
+          return await work(session);
+        } catch (error) {
+          if (isSessionGone(error)) session = undefined;
+          throw error;
+        }
+      });
+    } finally {
+      if (session) this.#channel.releaseSession(session);
+    }
   }
 }

@@ -4,7 +4,7 @@ import { decodeDdlMetadata } from "./clients.js";
 import type { Connection } from "./connection.js";
 import { hasStatus, isContention, isDatabaseMissing, isRejection, RpcError } from "./status.js";
 
-interface DdlRequest {
+export interface DdlRequest {
   readonly id: string;
   readonly statements: readonly string[];
   readonly descriptors?: Uint8Array | undefined;
@@ -15,7 +15,7 @@ export interface DdlOperation {
   readonly id: string;
   readonly done: boolean;
   readonly statements: readonly string[];
-  /** How many statements have taken effect. After a failure, the next one is at fault. */
+  /** How many statements have a commit timestamp, which shows that they have taken effect. */
   readonly applied: number;
   readonly error: RpcError | undefined;
   /** Of the statement that is running. */

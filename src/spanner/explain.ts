@@ -6,21 +6,32 @@ import {
   isConnectionFailure,
   isCredentialFailure,
   isDatabaseMissing,
+  isTokenFailure,
   isTooLarge,
   RpcError,
 } from "./status.js";
 
 /** Turns an error from Spanner into one that names the likely fix. Others pass unchanged. */
-export function explain(error: unknown, target: Target): unknown {
+export function explain(
+  error: unknown,
+  target: Target,
+  adviceOnDenial: (message: string) => string | undefined,
+): unknown {
   if (!(error instanceof RpcError)) return error;
   if (isCredentialFailure(error)) {
-    return credentialsError(`Spanner did not accept the credentials: ${error.message}`);
+    const lead = isTokenFailure(error)
+      ? "No access token could be fetched for the credentials"
+      : "Spanner did not accept the credentials";
+    return credentialsError(
+      `${lead}: ${error.message.replace(/^.*plugin failed with error: /, "")}`,
+    );
   }
   if (isConnectionFailure(error)) return unreachable(target, error.message);
   if (isDatabaseMissing(error)) return missingDatabase(target, error);
   if (hasStatus(error, "PERMISSION_DENIED")) {
     const message = `Permission denied on ${target.path}\n  Spanner: ${error.message}`;
-    return new SpanshiftError("permission_denied", message, { hint: ROLES, cause: error });
+    const hint = adviceOnDenial(error.message) ?? ROLES;
+    return new SpanshiftError("permission_denied", message, { hint, cause: error });
   }
   return new SpanshiftError("spanner", `Spanner: ${error.message}`, {
     details: { status: error.status },
@@ -56,7 +67,7 @@ function missingDatabase(target: Target, error: RpcError): SpanshiftError {
 
 const EMULATOR_GAP_ERROR = /Unsupported ddl statement|is not supported|RET_CHECK/i;
 const EMULATOR_GAP_SQL =
-  /^\s*(CREATE|ALTER|DROP)\s+(OR\s+REPLACE\s+)?(VECTOR\s+INDEX|PROPERTY\s+GRAPH|LOCALITY\s+GROUP|PLACEMENT|FUNCTION)\b|\bUSING\s+SCANN\b/i;
+  /^\s*(CREATE|ALTER|DROP)\s+(OR\s+REPLACE\s+)?(VECTOR\s+INDEX|PROPERTY\s+GRAPH|LOCALITY\s+GROUP|PLACEMENT|FUNCTION)\b|\b(USING\s+SCANN|PLACEMENT\s+KEY)\b/i;
 
 /** Whether the emulator refused `sql` for lack of a feature that real Spanner may have. */
 export function isEmulatorGap(error: RpcError, sql: string): boolean {
@@ -69,8 +80,14 @@ export function isEmulatorGap(error: RpcError, sql: string): boolean {
   );
 }
 
+const PLACEMENT_LIMIT = /\bplacement\b|only statement in (the|a) transaction/i;
+
 /** What else the author of a statement that Spanner rejected should know. */
-export function adviceOn(error: RpcError, sql: string, target: Target): string | undefined {
+export function adviceOn(
+  error: RpcError,
+  { sql, partitioned }: { sql: string; partitioned: boolean },
+  target: Target,
+): string | undefined {
   if (
     hasStatus(error, "INTERNAL") &&
     /(SET|DROP)\s+NOT\s+NULL/i.test(sql) &&
@@ -84,8 +101,17 @@ export function adviceOn(error: RpcError, sql: string, target: Target): string |
       "statement on emulators, put `-- spanshift:skip-on-emulator` on the line before it."
     );
   }
+  if (PLACEMENT_LIMIT.test(error.message) && !/^\s*(CREATE|ALTER|DROP)\b/i.test(sql)) {
+    return (
+      "On a table with a placement key, an INSERT or DELETE must be alone in its transaction, and a " +
+      "WHERE may name only key columns. spanshift commits each step with its journal row, so " +
+      "use mutations (ctx.load, or insert and deleteRows in ctx.transaction) or partitioned DML."
+    );
+  }
   if (isTooLarge(error)) {
-    return "It changes too much for one transaction: use partitioned DML, ctx.backfill or ctx.load.";
+    return partitioned
+      ? "One partition changes too much, as when deleted rows have indexed children: delete those first."
+      : "It changes too much for one transaction: use partitioned DML, ctx.backfill or ctx.load.";
   }
   if (/default_time_zone/i.test(sql)) {
     return (

@@ -7,6 +7,7 @@ export interface RetryPolicy {
   readonly emit: Emit;
   /** How long to keep trying while Spanner cannot be reached. */
   readonly offlineMs: number;
+  readonly onRetry?: (error: RpcError) => void;
 }
 
 /** Quotas are averaged over 100 seconds, so an exhausted one gets longer than that to recover. */
@@ -48,6 +49,7 @@ export async function retrying<T>(
       const backoff = Math.min(first * 2 ** failures, longest) * (0.5 + Math.random() / 2);
       const delayMs = Math.round(error.retryDelayMs ?? backoff);
       if (performance.now() + delayMs - failingSince > patience) throw error;
+      policy.onRetry?.(error);
       policy.emit({ type: "retry", reason: `${error.status}: ${error.message}`, delayMs });
       await sleep(delayMs, policy.signal);
     }

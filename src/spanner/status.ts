@@ -60,19 +60,38 @@ export function isContention(error: unknown): boolean {
   );
 }
 
+/** The call never left, because no access token could be fetched for it. */
+export function isTokenFailure(error: unknown): error is Matched {
+  return error instanceof RpcError && /^Getting metadata from plugin failed/.test(error.message);
+}
+
+/** What a token server answers to credentials that are revoked, expired or wrong, and a bad key's error. */
+const LASTING_TOKEN_FAILURE =
+  /invalid_(grant|client|scope|rapt|request|target)|unauthorized_client|access_denied|PERMISSION_DENIED|DECODER routines|PEM routines/;
+
 export function isCredentialFailure(error: unknown): error is Matched {
-  return (
-    hasStatus(error, "UNAUTHENTICATED") ||
-    (hasStatus(error, "UNKNOWN") && /Getting metadata from plugin failed/.test(error.message))
-  );
+  return hasStatus(error, "UNAUTHENTICATED") || isTokenFailure(error);
 }
 
 /** The call or its reply was lost, so it may or may not have taken effect. */
 export function isConnectionFailure(error: unknown): error is Matched {
+  if (isTokenFailure(error))
+    return error.status !== "UNAUTHENTICATED" && !LASTING_TOKEN_FAILURE.test(error.message);
   return (
     hasStatus(error, "UNAVAILABLE", "DEADLINE_EXCEEDED", "CANCELLED") ||
     (hasStatus(error, "INTERNAL") &&
       /RST_STREAM|unexpected EOS|HTTP\/2 error|Connection closed|Authentication backend/i.test(
+        error.message,
+      ))
+  );
+}
+
+/** Spanner refused a query or DML when it read it, before it touched a row. */
+export function isAnalysisError(error: unknown): boolean {
+  return (
+    hasStatus(error, "UNIMPLEMENTED", "PERMISSION_DENIED") ||
+    (hasStatus(error, "INVALID_ARGUMENT", "NOT_FOUND") &&
+      /\[at \d+:\d+\]|syntax error|^Table not found|^(\[ERROR\] )?(relation|column|function|operator|type)\b.* (does not exist|is of type)|No (value|parameter) found|partitionable|(supported|allowed) (for|in|with) Partitioned DML|Partitioned DML (does|can) ?not/i.test(
         error.message,
       ))
   );

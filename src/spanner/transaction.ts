@@ -6,6 +6,9 @@ import { type Mutation, mutationToProto, type Query, queryToProto } from "./wire
 /** A user's statement may run long; a dead connection is noticed by keep-alive pings instead. */
 export const STATEMENT_TIMEOUT_MS = 24 * 3600_000;
 
+/** A commit waits for its locks. With less than Google's clients allow, each retry might start that wait anew. */
+const COMMIT_TIMEOUT_MS = 3600_000;
+
 /** A request may hold 10 MiB, of which this leaves room for multi-byte characters. */
 const MAX_BATCH_CHARACTERS = 2_000_000;
 const MAX_BATCH_STATEMENTS = 1000;
@@ -73,14 +76,16 @@ export class ReadWriteTransaction {
     for (const mutation of mutations) this.#mutations.push(mutation);
   }
 
-  async commit(): Promise<void> {
+  async commit(timeoutMs = COMMIT_TIMEOUT_MS): Promise<void> {
     const request = {
       session: this.#session,
       ...(this.#id ? { transactionId: this.#id } : { singleUseTransaction: { readWrite: {} } }),
       mutations: this.#mutations.map(mutationToProto),
       requestOptions: this.#requestOptions,
     };
-    await this.#guard(() => this.#channel.call("spanner", "commit", request, this.#call));
+    await this.#guard(() =>
+      this.#channel.call("spanner", "commit", request, { ...this.#call, timeoutMs }),
+    );
   }
 
   /** Frees the transaction's locks sooner than Spanner would. Best effort, even when stopping. */

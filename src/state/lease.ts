@@ -4,7 +4,15 @@ import { formatDuration, formatTime } from "../base/words.js";
 import type { Connection } from "../spanner/connection.js";
 import type { ReadWriteTransaction, RequestOptions } from "../spanner/transaction.js";
 import type { Mutation } from "../spanner/wire.js";
-import { type LockHolder, type LockReading, putLock, readLock, removeLock } from "./lock.js";
+import {
+  type LockHolder,
+  type LockReading,
+  putLock,
+  readLock,
+  readOwner,
+  removeLock,
+  renewLock,
+} from "./lock.js";
 import type { Tables } from "./tables.js";
 
 interface LeaseTerms {
@@ -17,6 +25,10 @@ interface LeaseTerms {
 }
 
 const RELEASE_PATIENCE_MS = 8000;
+
+/** A call that touches only the lock row has nothing to wait for, and is better tried again. */
+const CALL_MS = 60_000;
+const LOCK_ONLY = { commitTimeoutMs: CALL_MS };
 
 /**
  * The right to change a database. It expires on Spanner's clock unless renewed, and every write
@@ -87,15 +99,8 @@ export class Lease {
     return this.connection.transaction(async (transaction) => {
       this.check();
       const result = await work(transaction);
-      // Read last, so that a long transaction does not keep the heartbeat from the lock row.
-      const { now, row } = await this.#read(transaction);
-      if (row?.id !== this.#terms.id) {
-        throw this.#lose(row ? `${row.holder} has taken it over` : "it was removed");
-      }
-      if (row.expiresAt.getTime() - now < this.#terms.leaseMs * 0.8) {
-        transaction.write([this.#claim(now, row.lockedAt)]);
-      }
-      this.check();
+      // Last, so that `unlock --force` need not wait for a long transaction.
+      await this.#fence(transaction);
       return result;
     }, options);
   }
@@ -128,14 +133,31 @@ export class Lease {
       if (!this.#mayHold) return other;
       transaction.write([this.#claim(now), ...(other ? this.#terms.onTakeover(other) : [])]);
       return undefined;
-    });
+    }, LOCK_ONLY);
+  }
+
+  /** Throws unless the lock row is ours, and resolves to the time on Spanner's clock. */
+  async #fence(transaction: ReadWriteTransaction): Promise<number> {
+    const owner = await readOwner(this.#tables, (query) => transaction.execute(query, CALL_MS));
+    if (owner?.id !== this.#terms.id) {
+      throw this.#lose(owner ? `${owner.holder} has taken it over` : "it was removed");
+    }
+    this.check();
+    return owner.now;
+  }
+
+  #renew(): Promise<void> {
+    return this.connection.transaction(async (transaction) => {
+      const now = await this.#fence(transaction);
+      transaction.write([renewLock(this.#tables, new Date(now + this.#terms.leaseMs))]);
+    }, LOCK_ONLY);
   }
 
   #beat(): void {
     this.#noticePause();
     this.#lastBeat = performance.now();
     // A renewal that fails is tried again at the next beat; one that finds the lease gone aborts.
-    this.#renewal ??= this.write([])
+    this.#renewal ??= this.#renew()
       .catch(() => {})
       .finally(() => {
         this.#renewal = undefined;
@@ -159,11 +181,12 @@ export class Lease {
   }
 
   #read(transaction: ReadWriteTransaction): Promise<LockReading> {
-    return readLock(this.#tables, (query) => transaction.execute(query, 60_000));
+    return readLock(this.#tables, (query) => transaction.execute(query, CALL_MS));
   }
 
-  #claim(now: number, lockedAt = new Date(now)): Mutation {
+  #claim(now: number): Mutation {
     const { id, holder, leaseMs } = this.#terms;
+    const lockedAt = new Date(now);
     return putLock(this.#tables, { id, holder, lockedAt, expiresAt: new Date(now + leaseMs) });
   }
 }

@@ -39,6 +39,31 @@ export async function readLock(
   return { now, row, live: row.expiresAt.getTime() > now };
 }
 
+/**
+ * Reads who holds the lock, and not until when. Spanner locks the cells that a transaction reads,
+ * so one that is slow to commit keeps others from taking the lock, but not its holder from renewing it.
+ */
+export async function readOwner(
+  tables: Tables,
+  run: (query: Query) => Promise<Result>,
+): Promise<{ id: string; holder: string; now: number } | undefined> {
+  const { rows } = await run({
+    sql: `SELECT lock_id, locked_by, CURRENT_TIMESTAMP FROM ${tables.quoted("lock")} WHERE lock_key = '${KEY}'`,
+  });
+  const [id, holder, time] = rows[0] ?? [];
+  if (!id) return undefined;
+  return { id: String(id), holder: String(holder ?? "unknown"), now: Date.parse(String(time)) };
+}
+
+export function renewLock(tables: Tables, expiresAt: Date): Mutation {
+  return {
+    mode: "update",
+    table: tables.names.lock,
+    columns: ["lock_key", "expires_at"],
+    rows: [[KEY, expiresAt.toISOString()]],
+  };
+}
+
 export function putLock(tables: Tables, { id, holder, lockedAt, expiresAt }: LockHolder): Mutation {
   return {
     mode: "upsert",

@@ -77,6 +77,8 @@ export interface OperationRecord {
   /** A hash of the request. */
   readonly digest: string;
   readonly parts: readonly OperationPart[];
+  /** If some statement has nothing to do: the indexes of those that will leave no trace in the schema. */
+  readonly untraceable?: readonly number[] | undefined;
 }
 
 /** A committed batch of a load, at the position of its first record; or how far a backfill has got. */
