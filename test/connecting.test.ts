@@ -1,29 +1,14 @@
-import { once } from "node:events";
 import { chmodSync } from "node:fs";
 import { createServer } from "node:http";
 import { createServer as createTcpServer } from "node:net";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, test } from "vitest";
 import { createTestDatabase } from "../dist/index.js";
 import { TestDb } from "./support/database.js";
-import { cloudFor, proxyFor, readOnly } from "./support/plays.js";
-import { launch, Project, ROOT, until } from "./support/project.js";
-import { status } from "./support/proxy.js";
+import { proxyFor, readOnly } from "./support/plays.js";
+import { expectShortFailure, launch, listening, Project, ROOT, until } from "./support/project.js";
 import { emulatorHost, withEmulator } from "./support/spanner.js";
-
-async function listening(server) {
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  onTestFinished(() => void server.close());
-  return `127.0.0.1:${server.address().port}`;
-}
-
-async function expectShortFailure(running, ...parts) {
-  const { code, stderr } = await running;
-  expect(code).toBe(1);
-  for (const part of parts) expect(stderr).toContain(part);
-  expect(stderr).not.toMatch(/\n\s+at /);
-}
 
 test("a closed port and a silent one are each reported with the fix", async () => {
   const silent = await listening(createTcpServer((socket) => socket.resume()));
@@ -69,40 +54,6 @@ test("with no emulator and no Docker, `emulator` says how to get one", async () 
 });
 
 withEmulator("connecting", () => {
-  test("real Spanner gets a token and the role, and its databases are never created", async () => {
-    const project = new Project({ environment: 'database_role = "migrator"' }).table("1");
-    const proxy = await cloudFor(project);
-    for (const command of ["upgrade -y", "init"])
-      await expectShortFailure(project.run(command), "does not exist", "Check the ids");
-    expect(await project.db.exists()).toBe(false);
-
-    await project.db.create();
-    expect((await project.ok("upgrade -y")).stderr).not.toContain("emulator");
-    expect(
-      proxy.calls.every(({ metadata }) =>
-        /^Bearer \S+$/.test(String(metadata.get("authorization"))),
-      ),
-    ).toBe(true);
-    expect(proxy.to("CreateSession")[0].request.session.creatorRole).toBe("migrator");
-    // A role is not shown the tables that it has no grant on.
-    proxy.rule = ({ request }, forward) => {
-      if (request.sql?.includes("`spanshift_"))
-        throw status("PERMISSION_DENIED", "Role migrator lacks privileges");
-      return forward(
-        request.sql
-          ? {
-              ...request,
-              sql: request.sql.replace("WHERE table_schema", "WHERE false AND table_schema"),
-            }
-          : undefined,
-      );
-    };
-    await expectShortFailure(project.run("status"), "Role migrator lacks privileges");
-    proxy.rule = () =>
-      Promise.reject(status("UNAUTHENTICATED", "Request had invalid authentication credentials"));
-    await expectShortFailure(project.run("status"), "did not accept the credentials");
-  });
-
   test("a missing emulator database and a denied permission name the fix", async () => {
     const project = new Project().table("1");
     await expectShortFailure(

@@ -262,7 +262,8 @@ withEmulator("an operation that stays pending", () => {
   const interrupted = async () => {
     const setup = await pending();
     const stopping = new AbortController();
-    const onEvent = ({ type }) => type === "operation_progress" && stopping.abort();
+    const onEvent = ({ type, statement }) =>
+      type === "operation_progress" && !statement.includes("spanshift_") && stopping.abort();
     await failure(upgrade({ ...setup.project.options, signal: stopping.signal, onEvent }));
     setup.play.holding = false;
     return setup;

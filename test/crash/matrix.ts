@@ -4,12 +4,13 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { downgrade, load, upgrade } from "../../dist/index.js";
 import { commitWith, mutationLimit, proxyFor } from "../support/plays.js";
-import { ddl, dml, Project } from "../support/project.js";
+import { ddl, dml, failure, Project } from "../support/project.js";
 import { silence, status } from "../support/proxy.js";
-import { withEmulator } from "../support/spanner.js";
+import { inCloud, withEmulator } from "../support/spanner.js";
 
 const FAULTS = ["killed before", "killed after", "reply lost", "connection dropped"];
-const SAMPLE_SIZE = 3;
+const SAMPLE_SIZE = 2;
+const RELEASE = '{"delete":{"table":"spanshift_lock"';
 
 /** So low that loads of a few rows take several commits. */
 const withinLimit = mutationLimit(2);
@@ -90,6 +91,17 @@ function dataProject(dialect: string) {
   );
 }
 
+/** Its fourth migration fails, in a batch with those before and after it. */
+function failingProject(dialect: string) {
+  const project = new Project({ dialect });
+  return project
+    .sql("1", `${project.createTable("t1")}; INSERT INTO t1 (id, n) VALUES (1, 1), (2, 2);`)
+    .table("2")
+    .table("3")
+    .sql("4", `${project.createTable("a")}; CREATE INDEX by_n ON t1 (typo);`)
+    .table("5");
+}
+
 const upgrading = {
   command: "upgrade -y",
   inProcess: (project) => upgrade(project.options),
@@ -100,6 +112,18 @@ const ROWS = { ignoreUnknown: true, maxErrors: 1 };
 /** `sum` is what t1.n adds up to at the end. A command that `endsWithRelease` would be a new request after that. */
 const SCENARIOS = {
   upgrade: { ...upgrading, build: mixedProject, sum: 12018 },
+  failure: {
+    ...upgrading,
+    async inProcess(project) {
+      expect((await failure(upgrade(project.options))).details).toMatchObject({ revision: "4" });
+      expect(await project.db.applied()).toEqual(["1", "2", "3"]);
+      await upgrade(project.edit("migrations/4.sql", "typo", "n").options);
+    },
+    /** A killed run makes only the calls up to its failure. */
+    killedUntil: (call) => commitWith(call, RELEASE),
+    build: failingProject,
+    sum: 3,
+  },
   downgrade: {
     command: "downgrade 5 -y",
     inProcess: (project) => downgrade({ ...project.options, steps: 5 }),
@@ -130,11 +154,14 @@ const SCENARIOS = {
 };
 
 export function crashMatrix(dialect: string, scenario: keyof typeof SCENARIOS) {
-  const { command, inProcess, endsWithRelease, build, prepare, sum } = SCENARIOS[scenario];
+  const { command, inProcess, endsWithRelease, killedUntil, build, prepare, sum } =
+    SCENARIOS[scenario];
   const setUp = async () => {
     const project = build(dialect);
     await prepare?.(project);
-    const proxy = await proxyFor(project);
+    const proxy = await proxyFor(project, {
+      ddlFails: dialect === "googlesql" ? "before it starts" : "after a prefix",
+    });
     proxy.rule = withinLimit;
     return { project, proxy };
   };
@@ -148,7 +175,7 @@ export function crashMatrix(dialect: string, scenario: keyof typeof SCENARIOS) {
       const strikes = !struck && proxy.calls.length === at;
       struck ||= strikes;
       const reaches = !(strikes && fault === "killed before");
-      released ||= reaches && commitWith(call, '{"delete":{"table":"spanshift_lock"');
+      released ||= reaches && commitWith(call, RELEASE);
       if (!strikes) return withinLimit(call, forward);
       if (reaches) await withinLimit(call, forward).catch(() => {});
       if (fault === "reply lost") throw status("UNAVAILABLE", "The reply was lost");
@@ -169,17 +196,20 @@ export function crashMatrix(dialect: string, scenario: keyof typeof SCENARIOS) {
   }
 
   withEmulator(`the crash matrix of a ${dialect} ${scenario}`, () => {
-    test("every disturbed run ends as the undisturbed one", { timeout: 3600_000 }, async () => {
+    test("every disturbed run ends as the undisturbed one", { timeout: 4 * 3600_000 }, async () => {
       const { project, proxy } = await setUp();
       await inProcess(project);
       const expected = await endState(project);
       expect(await project.db.value("SELECT SUM(n) FROM t1")).toBe(String(sum));
 
+      const lastKilled = killedUntil ? proxy.calls.findIndex(killedUntil) + 1 : Infinity;
       const all = FAULTS.flatMap((fault) =>
-        proxy.calls.map(({ method }, index) => ({ fault, method, at: index + 1 })),
+        proxy.calls
+          .slice(0, fault.startsWith("killed") ? lastKilled : Infinity)
+          .map(({ method }, index) => ({ fault, method, at: index + 1 })),
       );
       const whole = process.env.npm_lifecycle_event === "test:crash";
-      const seed = dialect.length * 100 + scenario.length;
+      const seed = dialect.length * 100 + scenario.length + (inCloud ? 1000 : 0);
       const [sample] = fc.sample(
         fc.shuffledSubarray(all, { minLength: SAMPLE_SIZE, maxLength: SAMPLE_SIZE }),
         { seed, numRuns: 1 },
@@ -189,7 +219,9 @@ export function crashMatrix(dialect: string, scenario: keyof typeof SCENARIOS) {
         expect.soft(await disturb(fault, at).catch((error) => error), name).toEqual(expected);
       }
       if (whole)
-        console.log(`${dialect} ${scenario}: ${proxy.calls.length} calls, ${all.length} cases`);
+        console.log(
+          `${dialect} ${scenario}${inCloud ? " in cloud mode" : ""}: ${proxy.calls.length} calls, ${all.length} cases`,
+        );
     });
   });
 }

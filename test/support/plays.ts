@@ -1,58 +1,24 @@
 // Rules for the proxy that play Cloud Spanner's behaviour.
-import { generateKeyPairSync } from "node:crypto";
-import { createRequire } from "node:module";
-import { join } from "node:path";
-import selfsigned from "selfsigned";
 import { onTestFinished } from "vitest";
+import { type CloudSettings, cellsOf, operationReply } from "./cloud.js";
 import { type Project, until } from "./project.js";
 import { type Call, SpannerProxy, status } from "./proxy.js";
-import { emulatorHost } from "./spanner.js";
-
-const require = createRequire(import.meta.url);
+import { emulatorHost, inCloud, startCloud } from "./spanner.js";
 
 /** Routes the project's runs through a new proxy. */
-export async function proxyFor(project: Project) {
+export async function proxyFor(project: Project, settings?: CloudSettings) {
+  if (inCloud) return cloudFor(project, settings);
   const proxy = await new SpannerProxy(emulatorHost).listen();
   onTestFinished(() => proxy.close());
   project.host = proxy.host;
   return proxy;
 }
 
-/** Makes the project connect as to real Spanner: over TLS, with a key that signs its own tokens. */
-export async function cloudFor(project: Project) {
-  const extensions = [{ name: "subjectAltName", altNames: [{ type: 2, value: "localhost" }] }];
-  const pems = selfsigned.generate([{ name: "commonName", value: "localhost" }], {
-    keySize: 2048,
-    algorithm: "sha256",
-    extensions,
-  });
-  const proxy = await new SpannerProxy(emulatorHost).listen({
-    private_key: Buffer.from(pems.private),
-    cert_chain: Buffer.from(pems.cert),
-  });
+/** Routes the project's runs through a new proxy in cloud mode. */
+export async function cloudFor(project: Project, settings?: CloudSettings) {
+  const proxy = await startCloud(settings);
   onTestFinished(() => proxy.close());
-  const key = generateKeyPairSync("rsa", { modulusLength: 2048 }).privateKey.export({
-    type: "pkcs8",
-    format: "pem",
-  });
-  const account = {
-    type: "service_account",
-    project_id: "test",
-    client_email: "ci@test.invalid",
-    private_key: key,
-  };
-  project.write("key.json", JSON.stringify(account)).write("ca.pem", pems.cert);
-  const endpoint = proxy.host.replace("127.0.0.1", "localhost");
-  project.edit(
-    "spanshift.toml",
-    'database_id = "app"',
-    `database_id = "app"\napi_endpoint = "${endpoint}"\ncredentials_path = "key.json"`,
-  );
-  project.host = "";
-  project.env = {
-    GRPC_DEFAULT_SSL_ROOTS_FILE_PATH: join(project.dir, "ca.pem"),
-    no_grpc_proxy: "localhost",
-  };
+  project.useCloud(proxy);
   return proxy;
 }
 
@@ -78,27 +44,13 @@ export function readOnly(call: Call, forward) {
 
 /** Keeps each of the user's DDL operations pending, with nothing applied, until the test ends it. */
 export function slowDdl(proxy: SpannerProxy) {
-  const { UpdateDatabaseDdlMetadata } = require("@google-cloud/spanner-api").protos.google.spanner
-    .admin.database.v1;
   const operations = new Map();
-  const describe = ({ name, request, applied, done, error }) => {
-    const { statements } = request;
-    const metadata = {
-      statements,
-      commitTimestamps: statements.slice(0, applied).map(() => ({ seconds: 1 })),
-      progress: statements.map((_, index) => ({
-        progressPercent: index < applied ? 100 : play.percent,
-      })),
-      throttled: play.throttled,
-    };
-    return [
-      {
-        name,
-        done,
-        error,
-        metadata: { value: UpdateDatabaseDdlMetadata.encode(metadata).finish() },
-      },
-    ];
+  const describe = (operation) => {
+    const { statements } = operation.request;
+    const progress = statements.map((_, index) => ({
+      progressPercent: index < operation.applied ? 100 : play.percent,
+    }));
+    return operationReply({ ...operation, statements }, { progress, throttled: play.throttled });
   };
   const pending = () => [...operations.values()].find(({ done }) => !done);
   const play = {
@@ -143,14 +95,7 @@ export function slowDdl(proxy: SpannerProxy) {
 export const mutationLimit =
   (limit: number) =>
   async ({ request }: Call, forward) => {
-    const writes = (request.mutations ?? [])
-      .map((mutation) => mutation[mutation.operation])
-      .filter(({ table }) => !table.startsWith("spanshift_"));
-    const cells = writes.reduce(
-      (sum, { columns = [], values = [] }) => sum + columns.length * values.length,
-      0,
-    );
-    if (cells > limit)
+    if (cellsOf(request) > limit)
       throw status("INVALID_ARGUMENT", "The transaction contains too many mutations.");
     return forward();
   };

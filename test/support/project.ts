@@ -1,5 +1,6 @@
 import { spawn } from "node:child_process";
 import { randomBytes } from "node:crypto";
+import { once } from "node:events";
 import {
   mkdirSync,
   mkdtempSync,
@@ -15,7 +16,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { expect, onTestFinished } from "vitest";
 import { TestDb } from "./database.js";
-import { emulatorHost } from "./spanner.js";
+import { emulatorHost, SERVICE_ACCOUNT, sharedCloud } from "./spanner.js";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const CLI = join(ROOT, "dist/cli/main.js");
@@ -44,7 +45,27 @@ export class Project {
       "spanshift.toml",
       `[spanshift]\n${settings}\n[environments.default]\nproject_id = "test"\ninstance_id = "${this.db.instanceId}"\ndatabase_id = "app"\ndialect = "${dialect}"\n${environment}`,
     );
+    if (sharedCloud) this.useCloud(sharedCloud);
     onTestFinished(() => this.dispose());
+  }
+
+  /** Connects as to Cloud Spanner, through a proxy in cloud mode. */
+  useCloud(proxy) {
+    const config = this.read("spanshift.toml").replace(
+      /^(api_endpoint|credentials_path).*\n/gm,
+      "",
+    );
+    const lines = `api_endpoint = "${proxy.host}"\ncredentials_path = ${JSON.stringify(SERVICE_ACCOUNT)}\n`;
+    this.write("spanshift.toml", config.replace(/^(?=database_id)/m, lines));
+    this.host = "";
+    // spanshift never creates a database there, so this stands in for the administrator who does.
+    const others = proxy.beforeSession;
+    let created: Promise<unknown> | undefined;
+    proxy.beforeSession = async (path) => {
+      if (path !== this.db.path) return others(path);
+      created ??= this.db.exists().then((exists) => exists || this.db.create());
+      await created;
+    };
   }
 
   async dispose() {
@@ -54,7 +75,7 @@ export class Project {
 
   /** For the library's functions. */
   get options() {
-    return { cwd: this.dir, emulatorHost: this.host };
+    return { cwd: this.dir, emulatorHost: this.host || undefined };
   }
 
   write(path: string, content: string | Uint8Array) {
@@ -192,4 +213,19 @@ export function failure(promise: Promise<unknown>) {
     () => expect.fail("it should have failed"),
     (error) => error,
   );
+}
+
+/** Starts a mock on a loopback port, and resolves to its address. */
+export async function listening(server) {
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => void server.close());
+  return `127.0.0.1:${server.address().port}`;
+}
+
+/** A run must fail with these words, and without a stack trace. */
+export async function expectShortFailure(running, ...parts) {
+  const { code, stderr } = await running;
+  expect(code).toBe(1);
+  for (const part of parts) expect(stderr).toContain(part);
+  expect(stderr).not.toMatch(/\n\s+at /);
 }

@@ -31,6 +31,7 @@ export interface Call {
   // biome-ignore lint/suspicious/noExplicitAny: any message of Spanner's API
   request: any;
   metadata: grpc.Metadata;
+  deadline: number;
 }
 
 /** Resolves to the replies, one for a unary method, or throws a status. `forward` asks the emulator. */
@@ -50,12 +51,17 @@ export class SpannerProxy {
   calls: Call[] = [];
   rule: Rule = (_, forward) => forward();
   host = "";
+  /** Set in cloud mode. It answers what `rule` forwards. */
+  readonly cloud;
+  /** Awaited before a session is created. */
+  beforeSession = async (_database: string) => {};
   readonly #server = new grpc.Server(UNLIMITED);
   readonly #upstream: grpc.Client;
   readonly #sockets = new Set<Socket>();
   readonly #front = createServer();
 
-  constructor(upstream: string) {
+  constructor(upstream: string, cloud = undefined) {
+    this.cloud = cloud;
     this.#upstream = new grpc.Client(upstream, grpc.credentials.createInsecure(), UNLIMITED);
     for (const method of SERVICES.flatMap((name) => Object.values(definitions[name]))) {
       const reply = (message) =>
@@ -90,7 +96,7 @@ export class SpannerProxy {
       outer.pipe(inner).pipe(outer);
     });
     await once(this.#front.listen(0, "127.0.0.1"), "listening");
-    this.host = `127.0.0.1:${this.#front.address().port}`;
+    this.host = `${tls ? "localhost" : "127.0.0.1"}:${this.#front.address().port}`;
     return this;
   }
 
@@ -117,18 +123,37 @@ export class SpannerProxy {
       .filter(([first]) => !/^CREATE TABLE IF NOT EXISTS .spanshift_/.test(first));
   }
 
+  /** Calls a method of the emulator, past every rule. */
+  ask(name: string, request: object) {
+    const method = methodNamed(name);
+    return this.#send(method, method.requestSerialize(request));
+  }
+
+  #send({ path }, bytes) {
+    return this.#upstream.makeServerStreamRequest(path, asIs, asIs, bytes).toArray();
+  }
+
   async #handle(method, stream) {
     const call = {
       method: method.path.split("/").pop(),
       request: method.requestDeserialize(stream.request),
       metadata: stream.metadata,
+      deadline: Number(stream.getDeadline()),
     };
     this.calls.push(call);
-    const forward = (request) => {
-      const bytes = request ? method.requestSerialize(request) : stream.request;
-      return this.#upstream.makeServerStreamRequest(method.path, asIs, asIs, bytes).toArray();
-    };
+    const ask = (name, request) => this.ask(name, request);
+    const toEmulator = (request) =>
+      request ? ask(call.method, request) : this.#send(method, stream.request);
+    const forward = (request) =>
+      this.cloud
+        ? this.cloud.serve(
+            { ...call, request: request ?? call.request },
+            (other) => toEmulator(other ?? request),
+            ask,
+          )
+        : toEmulator(request);
     try {
+      if (call.method === "CreateSession") await this.beforeSession(call.request.database);
       for (const reply of await this.rule(call, forward)) stream.write(reply);
       stream.end();
     } catch (error) {
@@ -137,8 +162,10 @@ export class SpannerProxy {
   }
 }
 
+function methodNamed(method: string) {
+  return SERVICES.map((name) => definitions[name][method]).find(Boolean);
+}
+
 export function decodeReply(method: string, bytes) {
-  return SERVICES.map((name) => definitions[name][method])
-    .find(Boolean)
-    .responseDeserialize(bytes);
+  return methodNamed(method).responseDeserialize(bytes);
 }
