@@ -11,6 +11,7 @@ import { type Session, withSession } from "../engine/session.js";
 import { Settler } from "../engine/settle.js";
 import { liveSchema } from "../engine/sides.js";
 import { Journal } from "../state/journal.js";
+import { LOAD_SUBJECT } from "../state/records.js";
 
 export interface LoadOptions extends ChangeOptions, Selection, RowOptions {
   /** Forgets how far an earlier, unfinished load of these files got. */
@@ -32,7 +33,7 @@ export interface LoadResult {
   readonly rejectsFiles: readonly string[];
 }
 
-/** Loads CSV and JSON Lines files into tables, continuing wherever an earlier run stopped. */
+/** Loads CSV, JSON Lines and JSON files into tables, continuing wherever an earlier run stopped. */
 export async function load(options: LoadOptions = {}): Promise<LoadResult> {
   checkOptions(options);
   const data = await import("../data/index.js");
@@ -82,6 +83,7 @@ export async function load(options: LoadOptions = {}): Promise<LoadResult> {
     if (dryRun && !options.restart) await mentionUnfinished(session, jobs);
     if (dryRun || jobs.length === 0) return runAll(connection.signal);
 
+    await data.checkHeaders(jobs);
     const changes = jobs.map(({ file, target }) => ({
       action: options.mode ?? "insert",
       subject: file.name,
@@ -127,6 +129,6 @@ function subjectsOf(jobs: readonly FileJob[]): string[] {
   return jobs.map(({ file, target }) => {
     const name = `${target.name} ${file.baseName}`;
     seen.set(name, (seen.get(name) ?? 0) + 1);
-    return `load ${shortHash([name, seen.get(name)])}`;
+    return `${LOAD_SUBJECT}${shortHash([name, seen.get(name)])}`;
   });
 }

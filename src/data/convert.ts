@@ -2,7 +2,8 @@ import { isLosslessNumber } from "lossless-json";
 import type { Column, ColumnType } from "../schema/model.js";
 import { encode, isClientValue } from "../spanner/values.js";
 import { COMMIT_TIMESTAMP, type Wire } from "../spanner/wire.js";
-import { parseJson, spellJson } from "./json.js";
+import { checkNesting, spellJson } from "./json.js";
+import { readList } from "./lists.js";
 import { digitsOf, plainNumber } from "./numbers.js";
 import type { ValueOptions } from "./options.js";
 import { BadValue } from "./source.js";
@@ -36,7 +37,6 @@ const BOOLEANS = new Map(
   }),
 );
 const BASE64 = /^[\w+/-]*={0,2}$/;
-const ARRAY_ELEMENT = /\s*(?:"((?:[^"\\]|\\.|"")*)"|([^,"]*?))\s*(,|$)/sy;
 
 /** Converts the values of one column. The function throws `BadValue` for one that does not fit. */
 export function converterFor({ type }: Column, reading: Reading): (value: unknown) => Wire {
@@ -61,11 +61,12 @@ export function converterFor({ type }: Column, reading: Reading): (value: unknow
   return (value) => {
     const elements =
       typeof value === "string"
-        ? splitArray(value.trim())
+        ? readList(value.trim(), type.base)
         : ArrayBuffer.isView(value)
           ? Array.from(value as Float32Array)
           : value;
-    if (!Array.isArray(elements)) throw new BadValue("is not an array, such as [1,2] or {1,2}");
+    if (!Array.isArray(elements))
+      throw new BadValue("is not an array, such as [1,2], ['a','b'] or {1,2}");
     if (type.vectorLength !== undefined && elements.length !== type.vectorLength) {
       throw new BadValue(
         `has ${elements.length} elements, and the column takes ${type.vectorLength}`,
@@ -190,6 +191,7 @@ const json: Conversion = (value, _, { textual }) => {
   const text = textual && typeof value === "string" ? value : spellJson(value);
   if (Buffer.byteLength(text) > MAX_CELL_BYTES)
     throw new BadValue("is larger than the 10 MiB that a cell takes");
+  if (text === value) checkNesting(text);
   try {
     if (text === value) JSON.parse(text);
     return text;
@@ -221,25 +223,3 @@ const CONVERSIONS: Readonly<Record<string, Conversion>> = {
       : readTimestamp(text, reading);
   },
 };
-
-/** Reads `[1,2]` as JSON where it is that, and otherwise as PostgreSQL's `{1,"a b",NULL}`. */
-function splitArray(text: string): unknown {
-  if (!/^(\[.*\]|\{.*\})$/s.test(text)) return undefined;
-  try {
-    if (text.startsWith("[")) return parseJson(text);
-  } catch {
-    // Its elements may be unquoted words.
-  }
-  const inside = text.slice(1, -1).trim();
-  const elements: (string | null)[] = [];
-  ARRAY_ELEMENT.lastIndex = 0;
-  for (let more = inside !== ""; more; ) {
-    const [, quoted, bare, comma] = ARRAY_ELEMENT.exec(inside) ?? [];
-    if (comma === undefined) return undefined;
-    elements.push(
-      quoted?.replace(/\\(.)|"(")/gs, "$1$2") ?? (/^null$/i.test(bare ?? "") ? null : (bare ?? "")),
-    );
-    more = comma === ",";
-  }
-  return elements;
-}

@@ -18,7 +18,7 @@ export interface DataFile {
   bytes(): AsyncIterable<Uint8Array>;
 }
 
-function localFile(path: string): DataFile {
+function localFile(path: string, signal: AbortSignal): DataFile {
   const name = displayPath(path);
   try {
     const stats = statSync(path);
@@ -33,7 +33,12 @@ function localFile(path: string): DataFile {
       folder: resolve(path, ".."),
       size: stats.size,
       version: () => hashFile(path),
-      bytes: () => createReadStream(path),
+      async *bytes() {
+        for await (const bytes of createReadStream(path)) {
+          signal.throwIfAborted();
+          yield bytes;
+        }
+      },
     };
   } catch (error) {
     throw new SpanshiftError("usage", `${name} ${describeFileError(error)}`);
@@ -41,9 +46,10 @@ function localFile(path: string): DataFile {
 }
 
 /** The files that a path or a pattern with wildcards names, in the order of their names. */
-export function localFiles(pattern: string, cwd: string): DataFile[] {
+export function localFiles(pattern: string, cwd: string, signal: AbortSignal): DataFile[] {
   const { base, glob, isGlob } = picomatch.scan(pattern);
-  if (!isGlob || existsSync(resolve(cwd, pattern))) return [localFile(resolve(cwd, pattern))];
+  if (!isGlob || existsSync(resolve(cwd, pattern)))
+    return [localFile(resolve(cwd, pattern), signal)];
   const folder = resolve(cwd, base);
   const entries: Dirent[] = existsSync(folder)
     ? readdirSync(folder, { withFileTypes: true, recursive: /\/|\*\*/.test(glob) })
@@ -54,7 +60,7 @@ export function localFiles(pattern: string, cwd: string): DataFile[] {
     .map((entry) => join(entry.parentPath, entry.name))
     .filter((path) => matches(relative(folder, path).replaceAll(sep, "/")))
     .sort()
-    .map(localFile);
+    .map((path) => localFile(path, signal));
 }
 
 const EXTENSIONS = /(\.(csv|tsv|txt|jsonl|ndjson|json))?(\.gz)?$/i;

@@ -10,6 +10,7 @@ import { nameOf } from "../schema/text.js";
 import type { Connection } from "../spanner/connection.js";
 import { bucketFiles } from "./buckets.js";
 import { CsvSource } from "./csv.js";
+import { inLoadOrder } from "./cycles.js";
 import { type DataFile, isRejectsFile, localFiles, stemOf } from "./files.js";
 import { JsonLinesSource } from "./jsonl.js";
 import type { RowOptions } from "./options.js";
@@ -57,8 +58,8 @@ export async function findFiles(
     );
   try {
     const files = pattern.startsWith("gs://")
-      ? await bucketFiles(pattern, connection.target, resolve("."), connection.signal)
-      : localFiles(pattern, folder);
+      ? await bucketFiles(pattern, resolve("."), connection)
+      : localFiles(pattern, folder, connection.signal);
     if (files.length > 0) return files;
     throw new SpanshiftError("usage", `No file matches ${pattern}`);
   } catch (error) {
@@ -128,8 +129,15 @@ export async function planJobs(
       )}`,
     );
   }
-  const order = inCreationOrder(schema.all("TABLE"));
-  return unique.sort((a, b) => order.indexOf(a.target.table) - order.indexOf(b.target.table));
+  const tables = new Set(unique.map(({ target }) => target.table));
+  const order = inLoadOrder(
+    inCreationOrder(schema.all("TABLE")).filter((some) => tables.has(some)),
+    schema,
+  );
+  return order.flatMap((some, index) => {
+    const loadedBefore = order.slice(0, index);
+    return unique.flatMap((job) => (job.target.table === some ? { ...job, loadedBefore } : []));
+  });
 }
 
 function targetNamedBy(file: DataFile, schema: Schema): Target {

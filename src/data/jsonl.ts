@@ -2,8 +2,9 @@ import { messageOf } from "../base/errors.js";
 import type { Row } from "../spanner/values.js";
 import { type DataFile, rejectsPathOf } from "./files.js";
 import { parseJson } from "./json.js";
-import { REASON_FIELD, type Source, type SourceRecord } from "./source.js";
-import { badFile, checkRowLength, TextStream } from "./text-stream.js";
+import { type JsonText, jsonTexts } from "./json-texts.js";
+import { BadValue, type Fields, REASON_FIELD, type Source, type SourceRecord } from "./source.js";
+import { TextStream } from "./text-stream.js";
 
 /** Sends each line to the table that one of its fields names. */
 interface Routing {
@@ -14,6 +15,7 @@ interface Routing {
   problemWith(value: unknown): string | undefined;
 }
 
+/** JSON Lines, or one JSON array of objects. The rejects of either are JSON Lines. */
 export class JsonLinesSource implements Source {
   readonly name: string;
   readonly textual = false;
@@ -42,31 +44,19 @@ export class JsonLinesSource implements Source {
     return String(raw);
   }
 
-  async *read(): AsyncGenerator<SourceRecord[]> {
-    let unread = "";
-    let line = 0;
-    const toRecords = (lines: readonly string[]): SourceRecord[] =>
-      lines.flatMap((text) => this.#record(text.trim(), ++line) ?? []);
-    for await (const chunk of this.#text.chunks()) {
-      const lines = chunk.split("\n");
-      lines[0] = unread + lines[0];
-      if (line === 0 && lines[0].trimStart().startsWith("[")) {
-        throw badFile(
-          this.#file,
-          1,
-          "this is a JSON array, and JSON Lines has one object on each line",
-          "Convert it with: jq -c '.[]'",
-        );
-      }
-      checkRowLength(this.#file, line + 1, lines[0]);
-      unread = lines.pop() ?? "";
-      yield toRecords(lines);
+  async fields(): Promise<Fields | undefined> {
+    for await (const [first] of this.read()) {
+      if (first) return first.problem ? undefined : { ...first, shared: false };
     }
-    yield toRecords([unread]);
+    return undefined;
   }
 
-  #record(raw: string, line: number): SourceRecord | undefined {
-    if (raw === "") return undefined;
+  async *read(): AsyncGenerator<SourceRecord[]> {
+    for await (const texts of jsonTexts(this.#file, this.#text.chunks()))
+      yield texts.flatMap((text) => this.#record(text) ?? []);
+  }
+
+  #record({ text: raw, line, item }: JsonText): SourceRecord | undefined {
     let row: Row = {};
     let problem: string | undefined;
     try {
@@ -74,15 +64,19 @@ export class JsonLinesSource implements Source {
       if (raw.startsWith("{")) row = value as Row;
       else problem = "the line is not a JSON object";
     } catch (error) {
-      problem = `the line is not valid JSON: ${messageOf(error)}`;
+      problem =
+        error instanceof BadValue
+          ? `the row ${error.message}`
+          : `the line is not valid JSON: ${messageOf(error)}`;
     }
     if (REASON_FIELD in row && Object.keys(row).length === 1) return undefined;
     if (!this.#routing)
-      return { line, names: Object.keys(row), values: Object.values(row), raw, problem };
+      return { line, item, names: Object.keys(row), values: Object.values(row), raw, problem };
     const { [this.#routing.field]: route, ...rest } = row;
     if (!this.#routing.takes(route)) return undefined;
     return {
       line,
+      item,
       names: Object.keys(rest),
       values: Object.values(rest),
       raw,

@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
 import type { Row } from "../spanner/values.js";
-import { spellJson } from "./json.js";
+import { isTooDeep, spellJson, TOO_DEEP } from "./json.js";
 import { withReason } from "./jsonl.js";
 import type { Source, SourceRecord } from "./source.js";
 
@@ -42,17 +42,13 @@ export function objectSource(
       let line = 0;
       for await (const row of rows) {
         const isObject = typeof row === "object" && row !== null && !Array.isArray(row);
-        const entries = isObject
-          ? Object.entries(row as Row).filter(([, value]) => value !== undefined)
-          : [];
+        const tooDeep = isObject && isTooDeep(row) ? `it ${TOO_DEEP}, or holds itself` : undefined;
+        const problem = isObject ? tooDeep : "it is not an object";
+        const entries = problem
+          ? []
+          : Object.entries(row as Row).filter(([, value]) => value !== undefined);
         const [names, values] = [entries.map(([name]) => name), entries.map(([, value]) => value)];
-        chunk.push({
-          line: ++line,
-          names,
-          values,
-          raw: undefined,
-          problem: isObject ? undefined : "it is not an object",
-        });
+        chunk.push({ line: ++line, names, values, raw: undefined, problem });
         if (chunk.length < CHUNK_ROWS) continue;
         yield chunk;
         chunk = [];

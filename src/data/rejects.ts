@@ -9,6 +9,7 @@ export class Rejects {
   /** The files that were written. */
   readonly files = new Set<string>();
   count = 0;
+  readonly #advised = new Set<string>();
   readonly #limit: number;
   readonly #dryRun: boolean;
   readonly #emit: Emit;
@@ -23,10 +24,15 @@ export class Rejects {
     return this.count >= this.#limit;
   }
 
-  /** Throws when the row is one too many. */
-  add(source: Source, record: SourceRecord, reason: string): void {
-    if (this.exhausted) throw this.error(source, record, reason);
+  /** Throws when the row is one too many. `advice` is for a row that may not be at fault itself. */
+  add(source: Source, record: SourceRecord, problem: string, advice?: string): void {
+    const reason = record.item ? `item ${record.item}: ${problem}` : problem;
+    if (this.exhausted) throw this.#error(source, record, reason, advice);
     this.count++;
+    if (advice && !this.#advised.has(advice)) {
+      this.#advised.add(advice);
+      this.#emit({ type: "warning", message: `${placeOf(source, record)}: ${reason}\n${advice}` });
+    }
     if (this.#dryRun) {
       this.#emit({ type: "warning", message: `${placeOf(source, record)}: ${reason}` });
       return;
@@ -41,7 +47,7 @@ export class Rejects {
     appendFileSync(path, source.rejects.line(record, `line ${record.line}: ${reason}`));
   }
 
-  error(source: Source, record: SourceRecord, reason: string): SpanshiftError {
+  #error(source: Source, record: SourceRecord, reason: string, advice?: string): SpanshiftError {
     const kept =
       this.files.size > 0
         ? `, after the ${plural(this.count, "row")} in ${[...this.files].map(displayPath).join(" and ")}`
@@ -54,7 +60,7 @@ export class Rejects {
       ? ""
       : "Any rows before it are loaded. Fix it, and run the command again: it continues there. ";
     return new SpanshiftError("invalid_data", `${placeOf(source, record)}: ${reason}`, {
-      hint: next + past,
+      hint: advice ?? next + past,
       details: { file: source.name, line: record.line },
     });
   }

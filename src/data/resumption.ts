@@ -2,6 +2,7 @@ import { SpanshiftError } from "../base/errors.js";
 import { sha256 } from "../base/text-file.js";
 import type { Emit } from "../base/types.js";
 import { plural } from "../base/words.js";
+import type { Table } from "../schema/model.js";
 import type { Connection } from "../spanner/connection.js";
 import { COMMIT_TIMESTAMP, type SpannerType, type Wire } from "../spanner/wire.js";
 import { quoteName } from "../sql/cursor.js";
@@ -16,12 +17,17 @@ export interface Job {
   readonly source: Source;
   readonly target: Target;
   readonly options: RowOptions;
+  /** The other tables that the same command has loaded by the time this job runs. */
+  readonly loadedBefore?: readonly Table[];
   /** Only for a file: changes when its content does. */
   version?(): string | undefined;
 }
 
 /** The application may delete some loaded rows, so several are looked for. */
 const MAX_WITNESSES = 20;
+
+const CORRECTED_READINGS =
+  'An earlier spanshift began this load. If nothing was changed, it misread "", a list in single quotes or a space after a delimiter in these rows, and starting over mends them.';
 
 /** Whether converting a record again must give the same row. Code may give another each time. */
 export function isRepeatable({ version, options }: Job): boolean {
@@ -33,13 +39,15 @@ export function describeBatch(
   job: Job,
   records: readonly SourceRecord[],
   rows: readonly ReadyRow[],
-): Pick<Checkpoint, "records" | "written" | "digest" | "converted" | "key"> {
+): Pick<Checkpoint, "file" | "table" | "records" | "written" | "digest" | "converted" | "key"> {
   const hash = (lines: string[]): string => sha256(lines.join("\n")).slice(0, 32);
   const last = rows.at(-1);
   const key = last?.keyIndexes.map((at) => last.cells[at] ?? null);
   const spell = ({ columns, cells }: ReadyRow, index: number): string =>
     JSON.stringify(rows[index - 1]?.columns.join() === columns.join() ? cells : [columns, cells]);
   return {
+    file: job.source.name,
+    table: job.target.name,
     records: records.length,
     written: rows.length,
     digest: hash(records.map((record) => job.source.spell(record))),
@@ -100,11 +108,13 @@ export class Resumption {
     const { digest, converted } = describeBatch(this.#job, records, rows);
     const where =
       records.length > 1 ? `lines ${records[0]?.line} to ${record.line}` : `line ${record.line}`;
-    if (digest !== checkpoint.digest) throw this.#changed(`in ${where}`);
+    // Only version 0.1.0 wrote checkpoints that name no table.
+    const note = checkpoint.table ? "" : `\n${CORRECTED_READINGS}`;
+    if (digest !== checkpoint.digest) throw this.#changed(`in ${where}`, note);
     if (converted && checkpoint.converted && converted !== checkpoint.converted) {
       throw this.#error(
         `${this.#job.source.name} now gives other values than were loaded from ${where}`,
-        `Use the header and the options of that run. Or ${this.#advice}`,
+        `Use the header and the options of that run. Or ${this.#advice}${note}`,
       );
     }
     this.#ahead.pop();
@@ -139,10 +149,10 @@ export class Resumption {
     return (await connection.read({ sql, params, types })).rows.length > 0;
   }
 
-  #changed(where: string): SpanshiftError {
+  #changed(where: string, note = ""): SpanshiftError {
     return this.#error(
       `${this.#job.source.name} has changed in rows that are already loaded, ${where}`,
-      `Put them back as they were. Or ${this.#advice}`,
+      `Put them back as they were. Or ${this.#advice}${note}`,
     );
   }
 

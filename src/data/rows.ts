@@ -4,7 +4,7 @@ import type { Column } from "../schema/model.js";
 import type { Row } from "../spanner/values.js";
 import { COMMIT_TIMESTAMP, type Mutation, type Wire, type WriteMode } from "../spanner/wire.js";
 import { converterFor, type Reading } from "./convert.js";
-import { spellJson } from "./json.js";
+import { isTooDeep, spellJson, TOO_DEEP } from "./json.js";
 import type { RowOptions } from "./options.js";
 import { BadValue, REASON_FIELD } from "./source.js";
 import type { Target } from "./target.js";
@@ -60,6 +60,7 @@ export class RowConverter {
   }
 
   fromObject(row: Row): ReadyRow {
+    if (isTooDeep(row)) throw new BadValue(`the row ${TOO_DEEP}`);
     const entries = Object.entries(row).filter(([, value]) => value !== undefined);
     return this.convert(
       entries.map(([name]) => name),
@@ -116,7 +117,7 @@ export class RowConverter {
       return this.convert(names.toSpliced(index, 1), values.toSpliced(index, 1));
     const advice =
       column.type.base === "STRING" && this.#reading.textual
-        ? ". To load empty text, choose another marker for NULL with --null"
+        ? '. To load empty text, write "" in a file that leaves other cells unquoted, or choose another marker for NULL with --null'
         : "";
     throw new BadValue(
       `column ${column.name.text} is ${column.type.sql} NOT NULL, and has no value${advice}`,

@@ -4,6 +4,8 @@ import type { Target } from "./target.js";
 export interface SourceRecord {
   /** Its line in the file, or its position in the sequence; counted from 1. */
   readonly line: number;
+  /** Its place in the file's array, from 1, where several share a line. */
+  readonly item?: number | undefined;
   /** Records with the same fields should share this array, which spares matching them again. */
   readonly names: readonly string[];
   readonly values: readonly unknown[];
@@ -11,6 +13,16 @@ export interface SourceRecord {
   readonly raw: unknown;
   /** Why it could not be read, if it could not. */
   readonly problem?: string | undefined;
+}
+
+/** The fields of a source's first record. */
+export interface Fields {
+  readonly line: number;
+  readonly names: readonly string[];
+  /** Where `map` may reach inside them. */
+  readonly values?: readonly unknown[];
+  /** Whether every record has them, as under a header. */
+  readonly shared: boolean;
 }
 
 /** Where rows come from. A new kind of source is one more file that implements this. */
@@ -23,6 +35,8 @@ export interface Source {
   readonly continental?: boolean;
   /** The records for a table, in chunks. A resumed load must meet them in the same order. */
   read(target: Target): AsyncIterable<readonly SourceRecord[]>;
+  /** Looks at the top, in a source that can be read twice. Undefined if it has no readable first record. */
+  fields?(target: Target): Promise<Fields | undefined>;
   /** How much has been read, from 0 to 1, where that is known. */
   progress(): number | undefined;
   /** The record as text, for noticing that it has changed since it was loaded. */

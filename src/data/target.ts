@@ -14,6 +14,7 @@ export function looseName(name: string): string {
 
 /** A table that rows are written to. */
 export class Target {
+  readonly schema: Schema;
   readonly table: Table;
   readonly name: string;
   readonly postgres: boolean;
@@ -31,6 +32,7 @@ export class Target {
       );
       throw new SpanshiftError("usage", `The database has no table "${name}".${advice}`);
     }
+    this.schema = schema;
     this.table = table;
     this.name = table.name.text;
     this.postgres = schema.dialect === "postgresql";

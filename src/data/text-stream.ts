@@ -2,10 +2,11 @@ import { pipeline, Readable } from "node:stream";
 import { createGunzip } from "node:zlib";
 import { messageOf, SpanshiftError } from "../base/errors.js";
 import { describeFileError, detectEncoding } from "../base/text-file.js";
+import { diagnose } from "./encodings.js";
 import type { DataFile } from "./files.js";
 
 /** The most characters that one row may have, which keeps memory bounded whatever the file holds. */
-const MAX_ROW_CHARACTERS = 16 * 2 ** 20;
+export const MAX_ROW_CHARACTERS = 16 * 2 ** 20;
 
 export function badFile(
   file: DataFile,
@@ -19,11 +20,15 @@ export function badFile(
   });
 }
 
-export function checkRowLength(file: DataFile, line: number, unfinished: string): void {
+export function checkRowLength(
+  file: DataFile,
+  line: number | (() => number),
+  unfinished: string,
+): void {
   if (unfinished.length <= MAX_ROW_CHARACTERS) return;
   throw badFile(
     file,
-    line,
+    typeof line === "number" ? line : line(),
     "the row that starts here is longer than the limit of 16 MiB",
     "Is a closing quote or a line break missing?",
   );
@@ -49,23 +54,17 @@ export class TextStream {
     let lineEnd: RegExp | undefined;
     let lines = 1;
     let held = "";
-    const decode = (bytes?: Uint8Array): string => {
+    let previous: Uint8Array = new Uint8Array();
+    let hadUtf8 = false;
+    const decode = async (bytes?: Uint8Array): Promise<string> => {
       try {
-        return decoder?.decode(bytes, { stream: Boolean(bytes) }) ?? "";
+        const text = decoder?.decode(bytes, { stream: Boolean(bytes) }) ?? "";
+        // Only characters of several bytes make the text this much shorter than its bytes.
+        hadUtf8 ||= text.length < (bytes?.length ?? 0) - 16;
+        previous = bytes ?? previous;
+        return text;
       } catch {
-        // The chunk may begin in the middle of a character, which is not the fault.
-        const sound =
-          new TextDecoder(decoder?.encoding)
-            .decode(bytes)
-            .replace(/^\uFFFD{1,3}/, "")
-            .split("\uFFFD", 1)[0] ?? "";
-        const hint = "Name its encoding, as in --encoding windows-1252, or save it as UTF-8.";
-        throw badFile(
-          this.#file,
-          lines + countLines(sound),
-          `is not valid ${decoder?.encoding.toUpperCase()}`,
-          hint,
-        );
+        throw await this.#undecodable(decoder?.encoding ?? "", lines, previous, bytes, hadUtf8);
       }
     };
     for await (const bytes of this.#unzipped()) {
@@ -75,7 +74,7 @@ export class TextStream {
         marked || !this.#encoding ? detectEncoding(bytes) : this.#encoding,
         { fatal: true },
       );
-      let text = held + decode(bytes);
+      let text = held + (await decode(bytes));
       if (first) text = text.replace(/^\uFEFF+/, "");
       // A lone CR ends a line only in a file that has no other line ends.
       lineEnd ??= text.includes("\n") ? /\r+\n/g : text.includes("\r") ? /\r\n?/g : undefined;
@@ -91,30 +90,34 @@ export class TextStream {
       lines += countLines(text);
       yield text;
     }
-    decode();
+    await decode();
+  }
+
+  /** `bytes` start in line `line`, and are undefined at the end of the file. */
+  async #undecodable(
+    encoding: string,
+    line: number,
+    previous: Uint8Array,
+    bytes: Uint8Array | undefined,
+    hadUtf8: boolean,
+  ): Promise<SpanshiftError> {
+    const problem = `is not valid ${encoding.toUpperCase()}`;
+    if (encoding.startsWith("utf-16")) {
+      const [sound = ""] = new TextDecoder(encoding).decode(bytes).split("\uFFFD", 1);
+      return badFile(this.#file, line + countLines(sound), problem, "Save it again, as UTF-8.");
+    }
+    // Where the line began in an even earlier chunk, start at a byte that is a whole character.
+    const lineEnd = Math.max(previous.lastIndexOf(10), previous.lastIndexOf(13));
+    const start = lineEnd === -1 ? previous.findIndex((byte) => byte < 48) : lineEnd;
+    const around = Buffer.concat([previous.subarray(start + 1), bytes ?? new Uint8Array()]);
+    const { soundLines, hint } = await diagnose(around, encoding, hadUtf8);
+    return badFile(this.#file, line + soundLines, problem, hint);
   }
 
   async *#unzipped(): AsyncGenerator<Uint8Array> {
     this.#bytesRead = 0;
-    const source = this.#counted();
     try {
-      const { value: start } = await source.next();
-      if (!start) return;
-      if (start[0] === 0x50 && start[1] === 0x4b && start[2] === 3) {
-        throw badFile(
-          this.#file,
-          undefined,
-          "is a workbook or a zip archive",
-          "Save it as CSV, or unpack it.",
-        );
-      }
-      const all = (async function* () {
-        yield start;
-        yield* source;
-      })();
-      yield* start[0] === 0x1f && start[1] === 0x8b
-        ? pipeline(Readable.from(all), createGunzip({ chunkSize: 2 ** 16 }), () => {})
-        : all;
+      yield* unzipped(this.#counted(), this.#file);
     } catch (error) {
       if (error instanceof SpanshiftError) throw error;
       const damaged = /^Z_/.test((error as NodeJS.ErrnoException).code ?? "");
@@ -123,8 +126,6 @@ export class TextStream {
         undefined,
         damaged ? `is a damaged gzip file: ${messageOf(error)}` : describeFileError(error),
       );
-    } finally {
-      await source.return(undefined);
     }
   }
 
@@ -133,6 +134,42 @@ export class TextStream {
       this.#bytesRead += bytes.length;
       yield bytes;
     }
+  }
+}
+
+/** Enough to tell a file's kind and encoding by. A download may begin with fewer bytes. */
+const SIGNATURE_BYTES = 4;
+
+/** A gzip file that is stored with Content-Encoding: gzip has two `layers`. */
+async function* unzipped(
+  chunks: AsyncIterable<Uint8Array>,
+  file: DataFile,
+  layers = 2,
+): AsyncGenerator<Uint8Array> {
+  const source = chunks[Symbol.asyncIterator]();
+  try {
+    let start = Buffer.alloc(0);
+    for (let next = await source.next(); !next.done; next = await source.next()) {
+      start = Buffer.concat([start, next.value]);
+      if (start.length >= SIGNATURE_BYTES) break;
+    }
+    if (start[0] === 0x50 && start[1] === 0x4b && start[2] === 3)
+      throw badFile(
+        file,
+        undefined,
+        "is a workbook or a zip archive",
+        "Save it as CSV, or unpack it.",
+      );
+    const all = (async function* () {
+      yield start;
+      yield* { [Symbol.asyncIterator]: () => source };
+    })();
+    if (layers > 0 && start[0] === 0x1f && start[1] === 0x8b) {
+      const plain = pipeline(Readable.from(all), createGunzip({ chunkSize: 2 ** 16 }), () => {});
+      yield* unzipped(plain, file, layers - 1);
+    } else yield* all;
+  } finally {
+    await source.return?.();
   }
 }
 

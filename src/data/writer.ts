@@ -1,6 +1,7 @@
 import { withoutValues } from "../spanner/explain.js";
 import { isRejection, isTooLarge } from "../spanner/status.js";
 import type { Wire } from "../spanner/wire.js";
+import { cycleBehind } from "./cycles.js";
 import type { Ledger } from "./ledger.js";
 import { BATCH_BYTES, BATCH_CELLS, type Pace } from "./pace.js";
 import type { Rejects } from "./rejects.js";
@@ -108,10 +109,12 @@ export class BatchWriter {
         return;
       }
       const advice = error.status === "ALREADY_EXISTS" ? " (--mode upsert overwrites rows)" : "";
+      const cycle = cycleBehind(error.message, job);
       rejects.add(
         job.source,
         (items[0] as Item).record,
-        `Spanner refused the row: ${error.message}${advice}`,
+        `Spanner refused the row: ${error.message}${advice}${cycle ? ` ${cycle.problem}.` : ""}`,
+        cycle?.wayRound,
       );
       await this.#commit(items, [], withoutValues(error.message));
     }

@@ -79,11 +79,17 @@ export interface OperationRecord {
   readonly parts: readonly OperationPart[];
 }
 
+/** How the subject of a checkpoint starts when `load` wrote it. Any other is a revision. */
+export const LOAD_SUBJECT = "load ";
+
 /** A committed batch of a load, at the position of its first record; or how far a backfill has got. */
 export interface Checkpoint {
   /** How many records of the source it covers. */
   readonly records: number;
   readonly written: number;
+  /** For a load: what it reads and where it writes, for `status`. Version 0.1.0 recorded neither. */
+  readonly file?: string;
+  readonly table?: string;
   /** For a load: a hash of those records, and of the file as it was then. */
   readonly digest?: string;
   readonly version?: string | undefined;

@@ -12,7 +12,7 @@ function mapping(text: string, earlier: Record<string, string> = {}): Record<str
 
 export const load: CommandSpec<LoadOptions> = {
   usage: "load [files...]",
-  summary: "load CSV and JSON Lines files into tables",
+  summary: "load CSV, JSON Lines and JSON files into tables",
   reach: "changes",
   options: [
     flag("--table <name>", "the table, if the file is not named after it"),

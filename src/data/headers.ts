@@ -1,0 +1,36 @@
+import { SpanshiftError } from "../base/errors.js";
+import type { Job } from "./resumption.js";
+import { applyMap, RowConverter } from "./rows.js";
+import { BadValue } from "./source.js";
+
+/** Each object in a bucket costs a round trip. */
+const FILES_AT_ONCE = 8;
+
+/** Reads the top of each file, and throws for the first whose fields do not fit its table. */
+export async function checkHeaders(jobs: readonly Job[]): Promise<void> {
+  for (let at = 0; at < jobs.length; at += FILES_AT_ONCE) {
+    const checks = await Promise.allSettled(jobs.slice(at, at + FILES_AT_ONCE).map(checkHeader));
+    for (const check of checks) if (check.status === "rejected") throw check.reason;
+  }
+}
+
+async function checkHeader({ source, target, options }: Job): Promise<void> {
+  const converter = new RowConverter(target, options, source);
+  const fields = await source.fields?.(target);
+  // Fields that are one row's own make at worst one bad row, which may be set aside.
+  if (!fields || options.transform || (!fields.shared && options.maxErrors)) return;
+  const { line, names, values } = fields;
+  const row = Object.fromEntries(names.map((name, index) => [name, values ? values[index] : ""]));
+  const mapped = options.map && Object.entries(applyMap(row, options.map));
+  try {
+    converter.layoutOf(
+      mapped?.flatMap(([name, value]) => (value === undefined ? [] : name)) ?? names,
+    );
+  } catch (error) {
+    if (!(error instanceof BadValue)) throw error;
+    throw new SpanshiftError("invalid_data", `${source.name}:${line}: ${error.message}`, {
+      hint: fields.shared ? undefined : "To set bad rows aside instead, pass --max-errors.",
+      details: { file: source.name, line },
+    });
+  }
+}
