@@ -7,7 +7,7 @@ import { type Options, type Session, withSession } from "../engine/session.js";
 import { currentOf, type Entry, type MigrationState, survey } from "../engine/survey.js";
 import type { Chain } from "../migrations/chain.js";
 import { type AuditEntry, readAuditLog } from "../state/audit.js";
-import type { State } from "../state/state.js";
+import type { State, UnfinishedLoad } from "../state/state.js";
 import { withChain } from "./migrate.js";
 
 export interface MigrationStatus {
@@ -33,6 +33,8 @@ export interface StatusResult {
   readonly problems: readonly Problem[];
   /** A DDL operation that may be running, whose outcome is not recorded yet. */
   readonly operationId: string | null;
+  /** The files of each `load` that has stopped or is still running. They do not affect `upToDate`. */
+  readonly unfinishedLoads: readonly UnfinishedLoad[];
 }
 
 export interface HistoryResult {
@@ -96,6 +98,7 @@ export function status(options: Options = {}): Promise<StatusResult> {
       upToDate: entries.every((entry) => entry.state === "applied"),
       problems: entries.flatMap((entry) => problemOf(entry) ?? []),
       operationId: state.operation?.id ?? null,
+      unfinishedLoads: state.loads,
     };
   });
 }

@@ -1,13 +1,15 @@
 import type { Connection } from "../spanner/connection.js";
 import type { Result } from "../spanner/results.js";
 import type { JournalKinds } from "./journal.js";
-import type {
-  AdoptionRecord,
-  AppliedRecord,
-  DowngradeRecord,
-  OperationRecord,
-  ProgressRecord,
-  StepRecord,
+import {
+  type AdoptionRecord,
+  type AppliedRecord,
+  type Checkpoint,
+  type DowngradeRecord,
+  LOAD_SUBJECT,
+  type OperationRecord,
+  type ProgressRecord,
+  type StepRecord,
 } from "./records.js";
 import { checkFormat, type Tables } from "./tables.js";
 
@@ -26,6 +28,16 @@ export interface Progress extends ProgressRecord {
   readonly steps: ReadonlyMap<number, StepRecord>;
 }
 
+/** One file of a `load` that has stopped, or is still running. */
+export interface UnfinishedLoad {
+  /** Both are null when version 0.1.0 wrote all of its rows. */
+  readonly file: string | null;
+  readonly table: string | null;
+  /** How many rows are written. */
+  readonly rows: number;
+  readonly lastWriteAt: Date;
+}
+
 /** All that spanshift knows about a database, as of one moment. */
 export interface State {
   /** Oldest first. */
@@ -35,6 +47,8 @@ export interface State {
   readonly operation: (OperationRecord & { readonly ageMs: number }) | undefined;
   readonly downgrade: DowngradeRecord | undefined;
   readonly adoption: AdoptionRecord | undefined;
+  /** Oldest first. */
+  readonly loads: readonly UnfinishedLoad[];
 }
 
 interface JournalRow<Record> {
@@ -95,7 +109,23 @@ export async function readState(connection: Connection, tables: Tables): Promise
     operation: operation && { ...operation.record, ageMs: now - operation.writtenAt },
     downgrade: rowsOf("downgrade")[0]?.record,
     adoption: rowsOf("adoption")[0]?.record,
+    loads: unfinishedLoads(rowsOf("rows")),
   };
+}
+
+function unfinishedLoads(checkpoints: readonly JournalRow<Checkpoint>[]): UnfinishedLoad[] {
+  const loads = new Map<string, UnfinishedLoad>();
+  const inOrder = checkpoints.toSorted((a, b) => a.writtenAt - b.writtenAt);
+  for (const { subject, record, writtenAt } of inOrder) {
+    if (!subject.startsWith(LOAD_SUBJECT)) continue;
+    loads.set(subject, {
+      file: record.file ?? null,
+      table: record.table ?? null,
+      rows: (loads.get(subject)?.rows ?? 0) + record.written,
+      lastWriteAt: new Date(writtenAt),
+    });
+  }
+  return [...loads.values()];
 }
 
 /** Migrations that shared an operation share a commit time too; their parents tell their order. */

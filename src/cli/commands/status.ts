@@ -1,4 +1,4 @@
-import { formatTime } from "../../base/words.js";
+import { abridge, formatTime, plural } from "../../base/words.js";
 import type { MigrationStatus, StatusResult } from "../../index.js";
 import { type CommandSpec, FOUND, flag } from "../command.js";
 import type { Output } from "../output.js";
@@ -30,7 +30,7 @@ export const status: CommandSpec<{ check?: boolean }> = {
 };
 
 function render(
-  { database, migrations, current, problems, operationId }: StatusResult,
+  { database, migrations, current, problems, operationId, unfinishedLoads }: StatusResult,
   output: Output,
 ): string {
   const rows = migrations.map((migration) => [
@@ -56,7 +56,19 @@ function render(
       output,
     ),
     ...(operationId ? [output.withSelection(underWay)] : []),
+    ...renderLoads(unfinishedLoads),
   ].join("\n");
+}
+
+function renderLoads(loads: StatusResult["unfinishedLoads"]): string[] {
+  if (loads.length === 0) return [];
+  return [
+    ...loads.map(({ file, table, rows, lastWriteAt }) => {
+      const what = file ? `of ${abridge(file, 200)} into ${table}` : "by an earlier spanshift";
+      return `Unfinished load ${what}: ${plural(rows, "row")} written, the last at ${formatTime(lastWriteAt)}.`;
+    }),
+    "Unless it is still running, run the same `spanshift load` command again: it continues there. With --restart it starts over.",
+  ];
 }
 
 function noteOn({ skipped, outOfOrder, direction }: MigrationStatus): string {
