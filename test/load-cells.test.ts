@@ -172,7 +172,7 @@ withEmulator("cells", () => {
       expect((await read(project, content, "name", { encoding }))[1]).toEqual([text]);
     }
     const mixed = Buffer.concat([Buffer.from("id,name\n1,Zoë\n2,Zo"), Buffer.from("eb0a", "hex")]);
-    expect(await refusal(project, "pots.csv", mixed)).toMatch(/:3: .*Other lines are UTF-8/s);
+    expect(await refusal(project, "pots.csv", mixed)).toMatch(/:3: .*Other text in it is UTF-8/s);
   });
 
   test("what is too large is refused with its line", async () => {
@@ -182,6 +182,7 @@ withEmulator("cells", () => {
       ["pots.csv", `id,name\n1,${huge}`, "limit of 16 MiB"],
       ["pots.csv", `id,name\n1${",".repeat(70_000)}`, "limit of 65,536 fields"],
       ["pots.csv", `id,name\n1,${huge.slice(0, 3e6)}`, "the column takes 2621440"],
+      ["pots.csv", `id,n\n1,${"1".repeat(3e6)}x`, "limit of 150,000 characters"],
       ["pots.jsonl", `\n{"name":"${huge}"}`, "limit of 16 MiB"],
       ["pots.json", `[\n{"name":"${huge}"}]`, "limit of 16 MiB"],
     ])

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { load, status } from "../dist/index.js";
+import { load, status, upgrade } from "../dist/index.js";
 import { loadFile, projectWith } from "./support/loading.js";
 import { failure, Project } from "./support/project.js";
 import { DIALECTS, withEmulator } from "./support/spanner.js";
@@ -23,10 +23,10 @@ withEmulator("a JSON file", () => {
       await loadFile(project, "users.json", content, { mode: "replace" });
       expect(await names(project)).toEqual(ROWS.map((row) => row.full_name));
     }
-    const long = JSON.stringify(Array(2e4).fill({ ...ROWS[0], note: '\\"'.repeat(222) }));
+    const long = JSON.stringify(Array(2e3).fill({ ...ROWS[0], note: '\\"abcde'.repeat(999) }));
     expect(long.length).toBeGreaterThan(2 ** 24);
     const options = { dryRun: true, ignoreUnknown: true };
-    expect((await loadFile(project, "users.json", long, options)).rows).toBe(2e4);
+    expect((await loadFile(project, "users.json", long, options)).rows).toBe(2e3);
     expect((await loadFile(project, "users.json", "[ ]", options)).rows).toBe(0);
   });
 
@@ -112,9 +112,9 @@ withEmulator.each(DIALECTS)("foreign keys in a cycle, in %s", (dialect) => {
     const { message, hint } = await failure(load(project.options));
     expect(message).toContain("b → a → b");
     const [drop, add] = statementsIn(hint);
-    await project.sql("1", drop).ok("upgrade -y");
+    await upgrade(project.sql("1", drop).options);
     expect((await load(project.options)).rows).toBe(2);
-    await project.sql("2", add).ok("upgrade -y");
+    await upgrade(project.sql("2", add).options);
   });
 
   test("of one table are named too, and a row that is really at fault is not excused", async () => {

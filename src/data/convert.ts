@@ -22,6 +22,8 @@ type Conversion = (value: unknown, type: ColumnType, reading: Reading) => Wire |
 
 const MAX_CELL_BYTES = 10 * 2 ** 20;
 const MAX_CHARACTERS = 2_621_440;
+/** Above what PostgreSQL's numeric holds. Working out a longer one could take minutes. */
+const MAX_NUMBER_CHARACTERS = 150_000;
 const BOOLEANS = new Map(
   Object.entries({
     true: true,
@@ -90,6 +92,11 @@ const EXAMPLES: Readonly<Record<string, string>> = {
 
 /** The plain spelling of a number of any kind. */
 function numberText(value: unknown, reading: Reading, whole = false): string | undefined {
+  if (
+    (typeof value === "string" || isLosslessNumber(value)) &&
+    String(value).length > MAX_NUMBER_CHARACTERS
+  )
+    throw new BadValue("is longer than the limit of 150,000 characters for a number");
   if (typeof value === "string")
     return plainNumber(value, reading.decimal, whole || Boolean(reading.continental));
   const numeric = typeof value === "bigint" || Number.isFinite(value) || isLosslessNumber(value);

@@ -1,13 +1,8 @@
 import { grouped } from "../base/words.js";
+import { badFile, checkRowLength, MAX_ROW_CHARACTERS } from "./bad-file.js";
 import { type CsvDialect, type CsvRow, type Fault, MAX_CELLS, splitRows } from "./csv-syntax.js";
 import type { DataFile } from "./files.js";
-import {
-  badFile,
-  checkRowLength,
-  countLines,
-  MAX_ROW_CHARACTERS,
-  type TextStream,
-} from "./text-stream.js";
+import { countLines, type TextStream } from "./text-stream.js";
 
 export interface NumberedRow {
   readonly line: number;

@@ -73,7 +73,7 @@ export function cycleBehind(refusal: string, { target, loadedBefore }: Job): Cyc
   const [drop, add] = statementsFor(key, name, target);
   const restore =
     alike.length > 0 ? "Then add it again, as `spanshift schema` shows it now." : `  ${add}`;
-  const wayRound = `${simpler} drop the foreign key in a migration, run the load again, and add the key back, which checks every row:\n  ${drop}\n${restore}`;
+  const wayRound = `${simpler} drop the foreign key in a migration, run the load again (or load its rejects file), and add the key back, which checks every row:\n  ${drop}\n${restore}`;
   return { problem, wayRound };
 }
 

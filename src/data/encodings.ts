@@ -42,7 +42,7 @@ const ODDITIES = [
   /(?<=\p{sc=Latin})[^\P{L}\p{sc=Latin}]|[^\P{L}\p{sc=Latin}](?=\p{sc=Latin})/gu,
   /(?<=\p{Ll})[^\P{Lu}A-Z]|(?<=[^\P{Ll}a-z])\p{Lu}/gu, // a capital inside a word
   /(?<=\p{L})[^\p{L}\p{M}\p{ASCII}\s’–—·\u3000-\u30ff\uff01-\uff20]+(?=\p{L})/gu,
-  /(?<=\p{L})[³¹¼½¾±]|[‚„‹›][^\P{L}a-zA-Z]/gu,
+  /(?<=\p{L})[³¹¼½¾±]|(?<=[¡-¿])[¢-¾]|[‚„‹›][^\P{L}a-zA-Z]/gu,
 ];
 
 /** Chinese and Japanese decode as Korean too, but not as Hangul alone. */
@@ -50,6 +50,8 @@ const NOT_HANGUL = /[^\p{ASCII}가-힣]/gu;
 
 /** Below this many bytes outside ASCII, chardet's statistics are mostly noise. */
 const ENOUGH_BYTES = 8;
+/** The confidence that chardet gives any encoding of several bytes in which the text is valid. */
+const MERELY_VALID = 10;
 
 /** `bytes` start at the start of a line, and hold something that is not valid in `encoding`. */
 export async function diagnose(
@@ -64,15 +66,12 @@ export async function diagnose(
   const found = lines.findIndex((line) => decode(line, encoding) === undefined);
   const soundLines = found === -1 ? lines.length - 1 : found;
   const line = lines[soundLines] as Buffer;
-  const foreign = lines.filter((some) => some.some((byte) => byte > 127));
-  const unsound = foreign.filter((some) => some === line || decode(some, "utf-8") === undefined);
-  // A short line in a legacy encoding is valid UTF-8 now and then, by chance.
-  if (encoding === "utf-8" && (hadUtf8 || foreign.length >= 2 * unsound.length)) {
-    const hint = `Other lines are UTF-8, so --encoding would garble them. Mend this one: ${excerpt(line, encoding)}`;
+  const sample = Buffer.concat(lines.filter((some) => some.some((byte) => byte > 127)));
+  if (encoding === "utf-8" && (hadUtf8 || isMostlyUtf8(sample))) {
+    const hint = `Other text in it is UTF-8, which --encoding would garble. Mend this line: ${excerpt(line, encoding)}`;
     return { soundLines, hint };
   }
 
-  const sample = Buffer.concat(foreign);
   const guesses =
     encoding !== "utf-8" && decode(sample, "utf-8") ? ["utf-8"] : await likelyEncodings(sample);
   const readings = new Map<string, string>();
@@ -90,6 +89,17 @@ export async function diagnose(
   return { soundLines, hint };
 }
 
+/** A few characters of a legacy encoding are valid UTF-8 now and then, by chance. */
+function isMostlyUtf8(sample: Buffer): boolean {
+  const text = sample.toString();
+  const lines = text.trimEnd().split("\n");
+  const count = (pattern: RegExp): number => text.match(pattern)?.length ?? 0;
+  return (
+    lines.length >= 2 * lines.filter((line) => line.includes("\uFFFD")).length ||
+    count(/\P{ASCII}/gu) >= 4 * count(/\uFFFD/g)
+  );
+}
+
 /** Those that can decode the sample: by how natural the text looks, and then by chardet's statistics. */
 async function likelyEncodings(whole: Buffer): Promise<string[]> {
   const start = whole.findIndex((byte) => byte > 127);
@@ -99,8 +109,8 @@ async function likelyEncodings(whole: Buffer): Promise<string[]> {
   const confidences = new Map<string, number>();
   for (const { name, confidence } of size < ENOUGH_BYTES ? [] : analyse(sample)) {
     const encoding = decoderFor(name)?.encoding;
-    if (encoding && !encoding.startsWith("utf-") && !confidences.has(encoding))
-      confidences.set(encoding, confidence);
+    const isEvidence = confidence > MERELY_VALID && encoding && !encoding.startsWith("utf-");
+    if (isEvidence && !confidences.has(encoding)) confidences.set(encoding, confidence);
   }
   const guesses = [...new Set([...LEGACY, ...confidences.keys()])].flatMap((encoding): Guess[] => {
     const text = decode(sample, encoding);

@@ -1,9 +1,7 @@
-import { readdirSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { messageOf, SpanshiftError } from "../base/errors.js";
-import { readTextFile } from "../base/text-file.js";
 import type { Emit } from "../base/types.js";
-import { didYouMean, displayPath } from "../base/words.js";
+import { didYouMean } from "../base/words.js";
 import { inCreationOrder } from "../schema/diff-plan.js";
 import type { Schema } from "../schema/schema.js";
 import { nameOf } from "../schema/text.js";
@@ -11,8 +9,9 @@ import type { Connection } from "../spanner/connection.js";
 import { bucketFiles } from "./buckets.js";
 import { CsvSource } from "./csv.js";
 import { inLoadOrder } from "./cycles.js";
-import { type DataFile, isRejectsFile, localFiles, stemOf } from "./files.js";
+import { type DataFile, localFiles, stemOf } from "./files.js";
 import { JsonLinesSource } from "./jsonl.js";
+import { csvFilesIn, readManifest } from "./named-files.js";
 import type { RowOptions } from "./options.js";
 import type { Job } from "./resumption.js";
 import { Target } from "./target.js";
@@ -148,58 +147,6 @@ function targetNamedBy(file: DataFile, schema: Schema): Target {
       hint: "Name the table with --table.",
     });
   }
-}
-
-function csvFilesIn(
-  folder: string,
-  schema: Schema,
-  emit: Emit,
-): { pattern: string; table: string }[] {
-  const names = readdirSync(folder)
-    .filter((name) => /\.csv(\.gz)?$/i.test(name) && !isRejectsFile(name))
-    .sort();
-  const entries = names.flatMap((pattern) => {
-    const table = pattern.replace(/\.csv(\.gz)?$/i, "");
-    if (schema.get("TABLE", nameOf(table))) return { pattern, table };
-    emit({
-      type: "warning",
-      message: `${pattern} is not loaded, because the database has no table of that name.`,
-    });
-    return [];
-  });
-  if (entries.length > 0) return entries;
-  throw new SpanshiftError(
-    "usage",
-    `There is no <table>.csv in ${displayPath(folder) === "." ? "this folder" : displayPath(folder)}`,
-    {
-      hint: "Name the files to load, or pass --manifest.",
-    },
-  );
-}
-
-function readManifest(path: string): { pattern: string; table: string }[] {
-  const invalid = (reason: string): SpanshiftError =>
-    new SpanshiftError("usage", `${displayPath(path)} is not a manifest: ${reason}`, {
-      hint: 'It looks like [{ "table_name": "Users", "file_patterns": ["users-*.csv"] }].',
-    });
-  const text = readTextFile(path, "usage");
-  let entries: unknown;
-  try {
-    entries = JSON.parse(text);
-  } catch (error) {
-    throw invalid(messageOf(error));
-  }
-  if (!Array.isArray(entries) || entries.length === 0) throw invalid("it must be a list of tables");
-  return entries.flatMap((entry, index) => {
-    const { table_name: table, file_patterns: patterns } = entry ?? {};
-    const valid =
-      typeof table === "string" &&
-      Array.isArray(patterns) &&
-      patterns.length > 0 &&
-      patterns.every((pattern) => typeof pattern === "string");
-    if (!valid) throw invalid(`entry ${index + 1} needs a table_name and a list of file_patterns`);
-    return patterns.map((pattern) => ({ pattern, table }));
-  });
 }
 
 /** One job for each table that the file names, so that tables can go in their order whatever that of the lines. */

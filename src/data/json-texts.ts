@@ -1,5 +1,6 @@
+import { badFile, checkRowLength } from "./bad-file.js";
 import type { DataFile } from "./files.js";
-import { badFile, checkRowLength, countLines } from "./text-stream.js";
+import { countLines } from "./text-stream.js";
 
 /** The text of one row, on one line. */
 export interface JsonText {

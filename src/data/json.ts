@@ -19,6 +19,8 @@ export function parseJson(text: string): unknown {
 }
 
 function exactNumber(text: string): unknown {
+  // A bigint of millions of digits takes seconds to make.
+  if (text.length > 1000) return new LosslessNumber(text);
   const number = Number(text);
   if (/^-?\d+$/.test(text)) return Number.isSafeInteger(number) ? number : BigInt(text);
   return String(number) === text ? number : new LosslessNumber(text);

@@ -115,6 +115,7 @@ function checkBare(text: string, unfit: RegExp): void {
 }
 
 function decode(text: string, quote: string): string {
+  if (!text.includes("\\") && !text.includes(quote)) return text;
   const pattern = new RegExp(`${ESCAPE.source}|${quote}${quote}`, "gs");
   return text.replace(pattern, (whole, x, u, wide, braced, octal, other) => {
     if (other) return ESCAPED[other] ?? whole;

@@ -1,7 +1,7 @@
 import type { ValueOptions } from "./options.js";
 import { BadValue } from "./source.js";
 
-const PLAIN = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+const PLAIN = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 const MAYBE_THOUSANDS = /^[+-]?[1-9]\d{0,2}\.\d{3}$/;
 const WITH_MARK = {
   ".": /^[+-]?([1-9]\d{0,2}([,' \u00a0\u202f’])\d{3}(\2\d{3})*|\d*)(\.\d+)?(e[+-]?\d+)?$/i,
@@ -48,6 +48,6 @@ export function digitsOf(plain: string): { negative: boolean; whole: string; fra
   return {
     negative: sign === "-",
     whole: digits.slice(0, cut).replace(/^0+/, "") || "0",
-    fraction: digits.slice(cut).replace(/0+$/, ""),
+    fraction: digits.slice(cut).replace(/(?<!0)0+$/, ""),
   };
 }

@@ -1,38 +1,9 @@
-import { pipeline, Readable } from "node:stream";
-import { createGunzip } from "node:zlib";
 import { messageOf, SpanshiftError } from "../base/errors.js";
 import { describeFileError, detectEncoding } from "../base/text-file.js";
+import { badFile } from "./bad-file.js";
 import { diagnose } from "./encodings.js";
 import type { DataFile } from "./files.js";
-
-/** The most characters that one row may have, which keeps memory bounded whatever the file holds. */
-export const MAX_ROW_CHARACTERS = 16 * 2 ** 20;
-
-export function badFile(
-  file: DataFile,
-  line: number | undefined,
-  problem: string,
-  hint?: string,
-): SpanshiftError {
-  return new SpanshiftError("invalid_data", `${file.name}${line ? `:${line}:` : ""} ${problem}`, {
-    hint,
-    details: { file: file.name, line },
-  });
-}
-
-export function checkRowLength(
-  file: DataFile,
-  line: number | (() => number),
-  unfinished: string,
-): void {
-  if (unfinished.length <= MAX_ROW_CHARACTERS) return;
-  throw badFile(
-    file,
-    typeof line === "number" ? line : line(),
-    "the row that starts here is longer than the limit of 16 MiB",
-    "Is a closing quote or a line break missing?",
-  );
-}
+import { unzipped } from "./unzip.js";
 
 /** A file's text in chunks: unzipped, decoded, without a byte-order mark, and with LF line ends. */
 export class TextStream {
@@ -59,8 +30,7 @@ export class TextStream {
     const decode = async (bytes?: Uint8Array): Promise<string> => {
       try {
         const text = decoder?.decode(bytes, { stream: Boolean(bytes) }) ?? "";
-        // Only characters of several bytes make the text this much shorter than its bytes.
-        hadUtf8 ||= text.length < (bytes?.length ?? 0) - 16;
+        hadUtf8 ||= Buffer.byteLength(text) > text.length;
         previous = bytes ?? previous;
         return text;
       } catch {
@@ -134,42 +104,6 @@ export class TextStream {
       this.#bytesRead += bytes.length;
       yield bytes;
     }
-  }
-}
-
-/** Enough to tell a file's kind and encoding by. A download may begin with fewer bytes. */
-const SIGNATURE_BYTES = 4;
-
-/** A gzip file that is stored with Content-Encoding: gzip has two `layers`. */
-async function* unzipped(
-  chunks: AsyncIterable<Uint8Array>,
-  file: DataFile,
-  layers = 2,
-): AsyncGenerator<Uint8Array> {
-  const source = chunks[Symbol.asyncIterator]();
-  try {
-    let start = Buffer.alloc(0);
-    for (let next = await source.next(); !next.done; next = await source.next()) {
-      start = Buffer.concat([start, next.value]);
-      if (start.length >= SIGNATURE_BYTES) break;
-    }
-    if (start[0] === 0x50 && start[1] === 0x4b && start[2] === 3)
-      throw badFile(
-        file,
-        undefined,
-        "is a workbook or a zip archive",
-        "Save it as CSV, or unpack it.",
-      );
-    const all = (async function* () {
-      yield start;
-      yield* { [Symbol.asyncIterator]: () => source };
-    })();
-    if (layers > 0 && start[0] === 0x1f && start[1] === 0x8b) {
-      const plain = pipeline(Readable.from(all), createGunzip({ chunkSize: 2 ** 16 }), () => {});
-      yield* unzipped(plain, file, layers - 1);
-    } else yield* all;
-  } finally {
-    await source.return?.();
   }
 }
 

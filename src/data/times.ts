@@ -16,6 +16,9 @@ const WITH_TIME =
 const USUAL =
   /^(?!0000)\d{4}-(0[1-9]|1[0-2])-(0[1-9]|1\d|2[0-8])([T ]([01]\d|2[0-3]):[0-5]\d:[0-5]\d(\.\d{1,9})?Z?)?$/;
 
+/** No timestamp is this long, and WITH_TIME would take quadratic time to find that out. */
+const MAX_CHARACTERS = 200;
+
 /** A date as 2026-01-31, or undefined if the text is none. */
 export function readDate(text: string, options: ValueOptions): string | undefined {
   if (text.length === 10 && USUAL.test(text)) return text;
@@ -26,6 +29,7 @@ export function readDate(text: string, options: ValueOptions): string | undefine
 
 /** A timestamp in UTC with all of its digits, or undefined if the text is none. */
 export function readTimestamp(text: string, options: ValueOptions): string | undefined {
+  if (text.length > MAX_CHARACTERS) return undefined;
   if (text.length > 10 && USUAL.test(text) && (!options.timezone || text.endsWith("Z"))) {
     return `${text.slice(0, 10)}T${text.slice(11)}${text.endsWith("Z") ? "" : "Z"}`;
   }
