@@ -2,7 +2,8 @@ import { isLosslessNumber } from "lossless-json";
 import type { Column, ColumnType } from "../schema/model.js";
 import { encode, isClientValue } from "../spanner/values.js";
 import { COMMIT_TIMESTAMP, type Wire } from "../spanner/wire.js";
-import { parseJson, spellJson } from "./json.js";
+import { checkNesting, spellJson } from "./json.js";
+import { readList } from "./lists.js";
 import { digitsOf, plainNumber } from "./numbers.js";
 import type { ValueOptions } from "./options.js";
 import { BadValue } from "./source.js";
@@ -21,6 +22,8 @@ type Conversion = (value: unknown, type: ColumnType, reading: Reading) => Wire |
 
 const MAX_CELL_BYTES = 10 * 2 ** 20;
 const MAX_CHARACTERS = 2_621_440;
+/** Above what PostgreSQL's numeric holds. Working out a longer one could take minutes. */
+const MAX_NUMBER_CHARACTERS = 150_000;
 const BOOLEANS = new Map(
   Object.entries({
     true: true,
@@ -36,7 +39,6 @@ const BOOLEANS = new Map(
   }),
 );
 const BASE64 = /^[\w+/-]*={0,2}$/;
-const ARRAY_ELEMENT = /\s*(?:"((?:[^"\\]|\\.|"")*)"|([^,"]*?))\s*(,|$)/sy;
 
 /** Converts the values of one column. The function throws `BadValue` for one that does not fit. */
 export function converterFor({ type }: Column, reading: Reading): (value: unknown) => Wire {
@@ -61,11 +63,12 @@ export function converterFor({ type }: Column, reading: Reading): (value: unknow
   return (value) => {
     const elements =
       typeof value === "string"
-        ? splitArray(value.trim())
+        ? readList(value.trim(), type.base)
         : ArrayBuffer.isView(value)
           ? Array.from(value as Float32Array)
           : value;
-    if (!Array.isArray(elements)) throw new BadValue("is not an array, such as [1,2] or {1,2}");
+    if (!Array.isArray(elements))
+      throw new BadValue("is not an array, such as [1,2], ['a','b'] or {1,2}");
     if (type.vectorLength !== undefined && elements.length !== type.vectorLength) {
       throw new BadValue(
         `has ${elements.length} elements, and the column takes ${type.vectorLength}`,
@@ -89,6 +92,11 @@ const EXAMPLES: Readonly<Record<string, string>> = {
 
 /** The plain spelling of a number of any kind. */
 function numberText(value: unknown, reading: Reading, whole = false): string | undefined {
+  if (
+    (typeof value === "string" || isLosslessNumber(value)) &&
+    String(value).length > MAX_NUMBER_CHARACTERS
+  )
+    throw new BadValue("is longer than the limit of 150,000 characters for a number");
   if (typeof value === "string")
     return plainNumber(value, reading.decimal, whole || Boolean(reading.continental));
   const numeric = typeof value === "bigint" || Number.isFinite(value) || isLosslessNumber(value);
@@ -190,6 +198,7 @@ const json: Conversion = (value, _, { textual }) => {
   const text = textual && typeof value === "string" ? value : spellJson(value);
   if (Buffer.byteLength(text) > MAX_CELL_BYTES)
     throw new BadValue("is larger than the 10 MiB that a cell takes");
+  if (text === value) checkNesting(text);
   try {
     if (text === value) JSON.parse(text);
     return text;
@@ -221,25 +230,3 @@ const CONVERSIONS: Readonly<Record<string, Conversion>> = {
       : readTimestamp(text, reading);
   },
 };
-
-/** Reads `[1,2]` as JSON where it is that, and otherwise as PostgreSQL's `{1,"a b",NULL}`. */
-function splitArray(text: string): unknown {
-  if (!/^(\[.*\]|\{.*\})$/s.test(text)) return undefined;
-  try {
-    if (text.startsWith("[")) return parseJson(text);
-  } catch {
-    // Its elements may be unquoted words.
-  }
-  const inside = text.slice(1, -1).trim();
-  const elements: (string | null)[] = [];
-  ARRAY_ELEMENT.lastIndex = 0;
-  for (let more = inside !== ""; more; ) {
-    const [, quoted, bare, comma] = ARRAY_ELEMENT.exec(inside) ?? [];
-    if (comma === undefined) return undefined;
-    elements.push(
-      quoted?.replace(/\\(.)|"(")/gs, "$1$2") ?? (/^null$/i.test(bare ?? "") ? null : (bare ?? "")),
-    );
-    more = comma === ",";
-  }
-  return elements;
-}
