@@ -3,7 +3,7 @@ import { detectTools, hasHistory, readHistory, toolNamed } from "../adopt/detect
 import { awaitsPorting, editedOriginal, twinOf } from "../adopt/python.js";
 import { Site, type Tool } from "../adopt/tool.js";
 import { SpanshiftError } from "../base/errors.js";
-import { displayPath } from "../base/words.js";
+import { displayPath, shortPath } from "../base/words.js";
 import { loadConfig } from "../config/config.js";
 import { type ChangeOptions, confirmPlan } from "../engine/locked.js";
 import { completionOf } from "../engine/migration-run.js";
@@ -137,7 +137,7 @@ async function adoptPython(
   const twins = findPythonFiles(config.migrationsDir).map(twinOf);
   const written = twins.map(({ file, ported }) => ({
     action: "write",
-    subject: displayPath(file),
+    subject: shortPath(file),
     description: ported ? "translated" : "to be ported by hand",
   }));
   const matched = [...state.applied.values()]

@@ -28,6 +28,7 @@ interface DiffOptions extends CompareOptions {
 }
 
 export interface DiffResult extends Difference {
+  readonly dialect: Dialect;
   readonly same: boolean;
   /** Scripts whose DDL is not fully known, which may make the difference wrong. */
   readonly unanalysed: readonly Unanalysed[];
@@ -149,6 +150,7 @@ function compare(
     (from.config ?? config).environment.databaseId ?? "DATABASE_ID",
   );
   return {
+    dialect: to.schema.dialect,
     same: isSame(difference),
     ...difference,
     unanalysed: [...from.unanalysed, ...to.unanalysed],

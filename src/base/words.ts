@@ -1,4 +1,5 @@
 import { isAbsolute, relative } from "node:path";
+import { oneLine } from "./inert.js";
 
 /** 1,234,567. The first call of toLocaleString would load locale data, which takes longer than some commands. */
 export function grouped(count: number): string {
@@ -27,7 +28,7 @@ export function indent(text: string, by = "  "): string {
 /** "a, b, c and 4 more". */
 export function listSome(items: readonly string[], limit = 5): string {
   const more = items.length - limit;
-  return more > 0 ? `${items.slice(0, limit).join(", ")} and ${more} more` : items.join(", ");
+  return oneLine(items.slice(0, limit).join(", ")) + (more > 0 ? ` and ${more} more` : "");
 }
 
 export function formatDuration(ms: number): string {
@@ -42,8 +43,13 @@ export function formatTime(time: Date): string {
   return `${time.toISOString().slice(0, 19).replace("T", " ")} UTC`;
 }
 
-/** A path as the user would type it from the working directory. */
+/** A path for its place in a message. */
 export function displayPath(path: string): string {
+  return oneLine(shortPath(path));
+}
+
+/** A path as the user would type it from the working directory. */
+export function shortPath(path: string): string {
   const fromHere = relative(process.cwd(), path);
   return isAbsolute(fromHere) || fromHere.split("..").length > 3 ? path : fromHere || ".";
 }
@@ -69,7 +75,7 @@ export function closest(word: string, candidates: Iterable<string>): string | un
 /** ` Did you mean "x"?`, or nothing. */
 export function didYouMean(word: string, candidates: Iterable<string>): string {
   const match = closest(word, candidates);
-  return match === undefined ? "" : ` Did you mean "${match}"?`;
+  return match === undefined ? "" : ` Did you mean "${oneLine(match)}"?`;
 }
 
 function editDistance(a: string, b: string): number {

@@ -1,32 +1,43 @@
-import type { ChalkInstance } from "chalk";
+import { oneLine } from "../base/inert.js";
+import type { Dialect } from "../base/types.js";
 import { displayPath } from "../base/words.js";
 import type { CheckResult, DiffResult } from "../index.js";
-import { renderStatements } from "../migrations/templates.js";
+import { type DraftStatement, renderStatements } from "../migrations/templates.js";
+import { inertSql } from "../sql/inert-sql.js";
+import type { Colours } from "./colours.js";
 import type { Output } from "./output.js";
 
-export function renderFindings(
-  findings: CheckResult["findings"],
-  colours: ChalkInstance,
-): string[] {
+export function renderFindings(findings: CheckResult["findings"], colours: Colours): string[] {
   return findings.map(({ file, line, severity, rule, message, fix }) => {
     const level = severity === "error" ? colours.red(severity) : colours.yellow(severity);
-    return `${displayPath(file)}:${line} ${level} ${colours.bold(rule)}\n  ${message}\n  Fix: ${fix}`;
+    return `${displayPath(file)}:${line} ${level} ${colours.bold(rule)}\n  ${oneLine(message)}\n  Fix: ${oneLine(fix)}`;
   });
+}
+
+/** SQL that means the same once it is printed. */
+export function renderSql(statements: readonly DraftStatement[], dialect: Dialect): string {
+  return renderStatements(
+    statements.map((statement) => ({ ...statement, sql: inertSql(statement.sql, dialect) })),
+  );
 }
 
 /** Runnable SQL, with what it cannot do in comments before it. */
 export function renderDifference({
   statements,
   obstacles,
-}: Pick<DiffResult, "statements" | "obstacles">): string {
+  dialect,
+}: Pick<DiffResult, "statements" | "obstacles"> & { dialect?: Dialect }): string {
   const comments = obstacles.map(
     ({ object, reason, advice }) =>
       `${`NOT POSSIBLE IN PLACE: ${object}: ${reason}.\n${advice}`.replace(/^/gm, "-- ")}\n`,
   );
-  return [...comments, renderStatements(statements)].join("\n");
+  return [
+    ...comments,
+    dialect ? renderSql(statements, dialect) : renderStatements(statements),
+  ].join("\n");
 }
 
 export function warnOfUnanalysed({ unanalysed }: DiffResult, output: Output): void {
   for (const { file, reason } of unanalysed)
-    output.warn(`The result may be wrong, because of ${displayPath(file)}: ${reason}.`);
+    output.warn(`The result may be wrong, because of ${displayPath(file)}: ${oneLine(reason)}.`);
 }

@@ -102,7 +102,9 @@ function report(error: unknown): number {
       .flat()
       .some(({ usage }) => usage.split(" ")[0] === name);
     const hint = `See \`spanshift ${known ? `${name} ` : ""}--help\`.${known || !name.startsWith("-") ? "" : " Flags go after the command's name."}`;
-    const message = error.message.replace(/^error: (.)/, (_, first: string) => first.toUpperCase());
+    const message = error.message
+      .replace(/^error: (.)/, (_, first: string) => first.toUpperCase())
+      .replace("\n(Did", " (Did");
     return report(new SpanshiftError("usage", message, { hint }));
   }
   output.error(error);

@@ -1,4 +1,7 @@
 import { messageOf, SpanshiftError } from "../base/errors.js";
+import { inert, inertJson, oneLine } from "../base/inert.js";
+import { indent } from "../base/words.js";
+import { printable } from "./colours.js";
 import { coloursFor } from "./terminal.js";
 
 interface OutputFlags {
@@ -9,7 +12,18 @@ interface OutputFlags {
 
 const OFFLINE_COMMANDS = ["emulator", "init", "new", "rebase", "check", "diff"];
 
-/** Where everything is printed: results to stdout, and all else to stderr. */
+/**
+ * A message is a title with indented lines below it. Any other line break came from outside, as did
+ * those in the message of its cause, which it quotes.
+ */
+function folded(message: string, cause?: unknown): string {
+  const quoted = cause === undefined ? "" : messageOf(cause).trim().slice(0, 2000);
+  return [indent(quoted).trimStart(), quoted]
+    .reduce((text, form) => text.replace(form, () => quoted.replace(/\s*\n\s*/g, " ")), message)
+    .replace(/\n(?![ \n])/g, oneLine);
+}
+
+/** Where everything is printed: results to stdout, and all else to stderr. All of it is made inert. */
 export class Output {
   /** Colours for stdout. */
   readonly paint = coloursFor(process.stdout);
@@ -35,7 +49,9 @@ export class Output {
     this.clearLive();
     const replacer = (_: string, value: unknown): unknown =>
       typeof value === "bigint" ? String(value) : value;
-    const content = this.flags.json ? JSON.stringify(json, replacer, 2) : text();
+    const content = this.flags.json
+      ? inertJson(JSON.stringify(json, replacer, 2))
+      : printable(text());
     if (content) this.#stdout(`${content.trimEnd()}\n`);
   }
 
@@ -49,19 +65,19 @@ export class Output {
   }
 
   warn(text: string): void {
-    this.tell(`${this.tint.yellow("Warning:")} ${this.withSelection(text)}`);
+    this.tell(`${this.tint.yellow("Warning:")} ${this.withSelection(folded(text))}`);
   }
 
   tell(text: string): void {
     this.clearLive();
-    process.stderr.write(`${text}\n`);
+    process.stderr.write(`${printable(text)}\n`);
   }
 
   /** Draws a line that the next output replaces. */
   live(text: string): void {
     const width = (process.stderr.columns || 80) - 1;
     // Line wrapping is switched off meanwhile, in case of characters that are two columns wide.
-    process.stderr.write(`\r\x1b[?7l${text.slice(0, width)}\x1b[K\x1b[?7h`);
+    process.stderr.write(`\r\x1b[?7l${inert(oneLine(text)).slice(0, width)}\x1b[K\x1b[?7h`);
     this.#liveLine = true;
   }
 
@@ -74,8 +90,8 @@ export class Output {
     const known = error instanceof SpanshiftError ? error : undefined;
     const message = messageOf(error);
     const hint = known?.hint && this.withSelection(known.hint);
-    this.tell(`${this.tint.red("Error:")} ${message}${hint ? `\n\n${hint}` : ""}`);
     const origin = known ? known.cause : error;
+    this.tell(`${this.tint.red("Error:")} ${folded(message, origin)}${hint ? `\n\n${hint}` : ""}`);
     if (this.flags.verbose && origin instanceof Error)
       this.tell(this.tint.dim(`\n${origin.stack}`));
     this.result(

@@ -1,3 +1,4 @@
+import { oneLine } from "../base/inert.js";
 import type { SpanshiftEvent } from "../base/types.js";
 import { abridge, formatDuration, formatTime, grouped, plural } from "../base/words.js";
 import type { Output } from "./output.js";
@@ -34,7 +35,7 @@ export class Progress {
       case "lock_wait":
         output.progress(
           output.withSelection(
-            `Waiting for the lock, held by ${event.holder} until at least ${formatTime(event.expiresAt)}. ` +
+            `Waiting for the lock, held by ${oneLine(event.holder)} until at least ${formatTime(event.expiresAt)}. ` +
               "If that process is dead, `spanshift unlock --force` frees it.",
           ),
         );
@@ -57,7 +58,7 @@ export class Progress {
             : "reverted";
         const note = event.skipped ? "for other environments" : formatDuration(event.durationMs);
         output.progress(
-          `${green(verb)} ${event.revision} ${event.description} ${dim(`(${note})`)}`,
+          `${green(verb)} ${event.revision} ${oneLine(event.description)} ${dim(`(${note})`)}`,
         );
         break;
       }
@@ -71,7 +72,7 @@ export class Progress {
       case "rows_progress": {
         const left =
           event.remainingMs === null ? "" : `, ${formatDuration(event.remainingMs)} left`;
-        const text = `${event.table}: ${plural(event.rows, "row")}, ${grouped(event.rowsPerSecond)} a second${left}`;
+        const text = `${oneLine(event.table)}: ${plural(event.rows, "row")}, ${grouped(event.rowsPerSecond)} a second${left}`;
         this.#meter(event.table, event.fraction ?? undefined, event.elapsedMs, () => text);
         break;
       }

@@ -1,3 +1,4 @@
+import { oneLine } from "../base/inert.js";
 import { plural } from "../base/words.js";
 import type { ChangeResult, RunResult, StatusResult } from "../index.js";
 import { renderChanges } from "./confirm.js";
@@ -12,7 +13,7 @@ type Statements = Extract<Preview["actions"][number], { statements: unknown }>["
 export function printRun(result: RunResult, output: Output): number {
   const { migrations, direction, preview, current } = result;
   const database = describeDatabase(result.database);
-  const stands = current === null ? "has no migration applied" : `is at ${current}`;
+  const stands = current === null ? "has no migration applied" : `is at ${oneLine(current)}`;
   const count = plural(migrations.length, "migration");
   if (migrations.length === 0) {
     output.summary(
@@ -40,7 +41,7 @@ function renderPreview(result: RunResult, preview: Preview, { paint }: Output): 
     result.migrations.map(({ revision, description }) => [revision, description]),
   );
   const name = (revision: string): string =>
-    `${revision} ${descriptions.get(revision) ?? ""}`.trimEnd();
+    oneLine(`${revision} ${descriptions.get(revision) ?? ""}`.trimEnd());
   const json = (value: unknown): string =>
     JSON.stringify(value, (_, part) => (typeof part === "bigint" ? String(part) : part));
   const renderStatements = (statements: Statements): string[] =>
@@ -65,7 +66,8 @@ function renderPreview(result: RunResult, preview: Preview, { paint }: Output): 
   const blocks = preview.actions.map((action) => {
     if ("message" in action) {
       const lead = action.kind === "note" ? ":" : " cannot be previewed to its end:";
-      return comment(`${name(action.revision)}${lead} ${action.message}`, paint.yellow);
+      const message = action.kind === "note" ? action.message : oneLine(action.message);
+      return comment(`${name(action.revision)}${lead} ${message}`, paint.yellow);
     }
     const title =
       action.kind === "ddl"
@@ -99,6 +101,7 @@ export function printChanges(result: ChangeResult, output: Output, nothing: stri
 
 export function renderProblems(problems: StatusResult["problems"], output: Output): string[] {
   return problems.map(
-    ({ message, advice }) => `${output.paint.yellow(message)}\n  ${output.withSelection(advice)}`,
+    ({ message, advice }) =>
+      `${output.paint.yellow(oneLine(message))}\n  ${output.withSelection(oneLine(advice))}`,
   );
 }

@@ -1,8 +1,11 @@
 import { createRequire } from "node:module";
 import { stripVTControlCharacters } from "node:util";
-import { Chalk, type ChalkInstance } from "chalk";
 import type Table from "cli-table3";
+import { oneLine } from "../base/inert.js";
 import type { DatabaseInfo } from "../base/types.js";
+import { asShown, type Colours, colours } from "./colours.js";
+
+type Rows = readonly (readonly string[])[];
 
 function isOn(variable: string | undefined): boolean {
   return Boolean(variable) && variable !== "0" && variable !== "false";
@@ -13,14 +16,15 @@ export function isInteractive(stream: NodeJS.WriteStream): boolean {
   return Boolean(stream.isTTY) && !isOn(process.env.CI) && process.env.TERM !== "dumb";
 }
 
-export function coloursFor(stream: NodeJS.WriteStream): ChalkInstance {
+export function coloursFor(stream: NodeJS.WriteStream): Colours {
   const { NO_COLOR, FORCE_COLOR } = process.env;
   const wanted = !NO_COLOR && (FORCE_COLOR ? isOn(FORCE_COLOR) : isInteractive(stream));
-  return new Chalk({ level: wanted ? 1 : 0 });
+  return colours(wanted);
 }
 
 /** A ruled table on a terminal, with its last column wrapped to fit; elsewhere one line per row. */
-export function renderTable(head: readonly string[], rows: readonly (readonly string[])[]): string {
+export function renderTable(head: readonly string[], given: Rows): string {
+  const rows = asCells(given);
   const widths = columnWidths([head, ...rows]).map((width) => width + 2);
   const room =
     (process.stdout.columns || 80) - widths.slice(0, -1).reduce((sum, width) => sum + width + 1, 2);
@@ -40,17 +44,22 @@ export function renderTable(head: readonly string[], rows: readonly (readonly st
   return table.toString();
 }
 
+function asCells(rows: Rows): Rows {
+  return rows.map((row) => row.map((cell) => asShown(oneLine(cell))));
+}
+
 function widthOf(cell = ""): number {
   return stripVTControlCharacters(cell).length;
 }
 
-function columnWidths(rows: readonly (readonly string[])[]): number[] {
+function columnWidths(rows: Rows): number[] {
   return (rows[0] ?? []).map((_, column) =>
     rows.reduce((widest, row) => Math.max(widest, widthOf(row[column])), 0),
   );
 }
 
-export function alignColumns(rows: readonly (readonly string[])[]): string[] {
+export function alignColumns(given: Rows): string[] {
+  const rows = asCells(given);
   const widths = columnWidths(rows);
   return rows.map((row) =>
     row
@@ -72,5 +81,7 @@ export function describeDatabase({
     ...(environment === "default" ? [] : [`environment ${environment}`]),
     ...(emulatorHost ? [`emulator at ${emulatorHost}`] : []),
   ];
-  return `${projectId}/${instanceId}/${databaseId}${notes.length > 0 ? ` (${notes.join(", ")})` : ""}`;
+  return oneLine(
+    `${projectId}/${instanceId}/${databaseId}${notes.length > 0 ? ` (${notes.join(", ")})` : ""}`,
+  );
 }

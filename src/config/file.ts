@@ -3,6 +3,7 @@ import { dirname, join } from "node:path";
 import { parse, TomlError } from "smol-toml";
 import * as z from "zod/mini";
 import { SpanshiftError } from "../base/errors.js";
+import { oneLine } from "../base/inert.js";
 import { readTextFile } from "../base/text-file.js";
 import { closest, didYouMean, displayPath, indent } from "../base/words.js";
 
@@ -110,7 +111,7 @@ export function readConfigFile(path: string): ConfigFile {
   );
   throw new SpanshiftError(
     "config",
-    `${displayPath(path)} is not valid\n${indent(problems.join("\n"))}`,
+    `${displayPath(path)} is not valid\n${indent(problems.map(oneLine).join("\n"))}`,
   );
 }
 
@@ -120,9 +121,10 @@ function parseToml(path: string): unknown {
   } catch (error) {
     if (!(error instanceof TomlError)) throw error;
     const reason = error.message.split("\n", 1)[0]?.replace("Invalid TOML document: ", "");
+    const excerpt = error.codeblock.length > 2000 ? "" : `\n${indent(error.codeblock.trimEnd())}`;
     throw new SpanshiftError(
       "config",
-      `${displayPath(path)}:${error.line} is not valid TOML: ${reason}\n${indent(error.codeblock.trimEnd())}`,
+      `${displayPath(path)}:${error.line} is not valid TOML: ${reason}${excerpt}`,
     );
   }
 }

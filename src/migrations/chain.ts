@@ -1,4 +1,5 @@
 import { SpanshiftError } from "../base/errors.js";
+import { oneLine } from "../base/inert.js";
 import type { Emit } from "../base/types.js";
 import { didYouMean, displayPath, indent, listSome, plural } from "../base/words.js";
 import { type Discovery, discover } from "./discover.js";
@@ -30,9 +31,13 @@ function toChain(found: Discovery): Chain {
 
 export function invalidChain(problems: readonly string[]): SpanshiftError {
   const title = `The migrations have ${plural(problems.length, "problem")}`;
-  return new SpanshiftError("invalid_chain", `${title}\n${indent(problems.join("\n"))}`, {
-    details: { problems },
-  });
+  return new SpanshiftError(
+    "invalid_chain",
+    `${title}\n${indent(problems.map(oneLine).join("\n"))}`,
+    {
+      details: { problems },
+    },
+  );
 }
 
 type Children = ReadonlyMap<string | null, readonly Migration[]>;

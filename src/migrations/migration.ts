@@ -1,4 +1,5 @@
 import { SpanshiftError } from "../base/errors.js";
+import { oneLine } from "../base/inert.js";
 import type { Dialect, Direction } from "../base/types.js";
 import { displayPath } from "../base/words.js";
 import type { SqlTool } from "../config/file.js";
@@ -86,6 +87,8 @@ export interface Migration {
   program(direction: Direction, options: ReadOptions): Program | undefined;
   /** Like the checksum, but blind to the parent and, where plain, to layout and comments. */
   fingerprint(dialect: Dialect): string;
+  /** The fingerprint that a module has as a script, and had if an earlier version took it for one. */
+  textFingerprint?(): string;
 }
 
 /** "0007 (unique emails)" */
@@ -96,7 +99,7 @@ export function label({
   revision: string;
   description: string;
 }): string {
-  return description ? `${revision} (${description})` : revision;
+  return oneLine(description ? `${revision} (${description})` : revision);
 }
 
 export function location(file: string, line?: number): string {

@@ -1,3 +1,4 @@
+import { oneLine } from "../base/inert.js";
 import { VARIABLE } from "./sql-steps.js";
 
 /** A DDL statement for a generated migration, with what its reviewer should know. */
@@ -37,7 +38,9 @@ export function renderSql(draft: Draft): string {
 /** Runnable SQL, with a blank line between statements. */
 export function renderStatements(statements: readonly DraftStatement[]): string {
   return statements
-    .map(({ sql, notes = [] }) => `${notes.map((note) => `-- ${note}\n`).join("")}${sql};\n`)
+    .map(
+      ({ sql, notes = [] }) => `${notes.map((note) => `-- ${oneLine(note)}\n`).join("")}${sql};\n`,
+    )
     .join("\n");
 }
 
@@ -47,7 +50,7 @@ export function renderModule(draft: Draft): string {
     : "";
   const body = (statements: readonly DraftStatement[], example: string): string => {
     const lines = statements.flatMap(({ sql, notes = [] }) => [
-      ...notes.map((note) => `// ${note}`),
+      ...notes.map((note) => `// ${oneLine(note)}`),
       `${stringLiteral(sql)},`,
     ]);
     const items = (lines.length > 0 ? lines : [`// "${example}",`]).map((line) => `    ${line}`);

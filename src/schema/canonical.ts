@@ -1,5 +1,6 @@
 import type { Dialect } from "../base/types.js";
 import { Cursor, unquote } from "../sql/cursor.js";
+import { inertSql } from "../sql/inert-sql.js";
 import type { Token } from "../sql/lexer.js";
 
 /** An atom, or the content of brackets. */
@@ -75,8 +76,10 @@ function isLiteral(node: Node | undefined): boolean {
 function atomOf(token: Token, dialect: Dialect): string {
   if (token.type === "identifier") return unquote(token, dialect).toUpperCase();
   if (token.type !== "string") return token.keyword ?? token.text.toLowerCase();
-  const content = /^(['"])([^'"\\]*)\1$/.exec(token.text)?.[2];
-  if (content === undefined) return token.text;
+  // A literal equals the spelling in which `schema` and `diff` print it.
+  const text = inertSql(token.text, dialect);
+  const content = /^(['"])([^'"\\]*)\1$/.exec(text)?.[2];
+  if (content === undefined) return text;
   return dialect === "postgresql" && /^-?\d+(\.\d+)?$/.test(content) ? content : `'${content}'`;
 }
 

@@ -1,6 +1,8 @@
 import { relative } from "node:path";
+import { oneLine } from "../../base/inert.js";
 import { displayPath, plural } from "../../base/words.js";
 import type { CheckResult } from "../../index.js";
+import { logCommand } from "../colours.js";
 import { type CommandSpec, dialectFlag, FOUND, flag } from "../command.js";
 import { renderFindings } from "../findings.js";
 import type { Output } from "../output.js";
@@ -38,10 +40,10 @@ export const check: CommandSpec<{ since?: string; strict?: boolean; format?: str
 
 function paragraphs({ problems, findings, unanalysed }: CheckResult, { paint }: Output): string[] {
   return [
-    ...problems.map((problem) => `${paint.red("error")} ${problem}`),
+    ...problems.map((problem) => `${paint.red("error")} ${oneLine(problem)}`),
     ...renderFindings(findings, paint).map((text) => `${text}\n`),
     ...unanalysed.map(
-      ({ file, reason }) => `${displayPath(file)} could not be fully analysed: ${reason}.`,
+      ({ file, reason }) => `${displayPath(file)} could not be fully analysed: ${oneLine(reason)}.`,
     ),
   ];
 }
@@ -52,16 +54,15 @@ function annotations({ problems, findings, unanalysed }: CheckResult): string[] 
   const path = (file: string): string =>
     data(relative(process.env.GITHUB_WORKSPACE ?? ".", file)).replace(/[:,]/g, encodeURIComponent);
   return [
-    ...problems.map((problem) => `::error::${data(problem)}`),
+    ...problems.map((problem) => `error::${data(problem)}`),
     ...findings.map(
       ({ severity, file, line, rule, message, fix }) =>
-        `::${severity} file=${path(file)},line=${line},title=${rule}::${data(`${message}\nFix: ${fix}`)}`,
+        `${severity} file=${path(file)},line=${line},title=${rule}::${data(`${message}\nFix: ${fix}`)}`,
     ),
     ...unanalysed.map(
-      ({ file, reason }) =>
-        `::notice file=${path(file)}::${data(`Not fully analysed: ${reason}.`)}`,
+      ({ file, reason }) => `notice file=${path(file)}::${data(`Not fully analysed: ${reason}.`)}`,
     ),
-  ];
+  ].map(logCommand);
 }
 
 function summary({ checked, problems, findings }: CheckResult): string {

@@ -1,3 +1,4 @@
+import { oneLine } from "../../base/inert.js";
 import type { CommandSpec } from "../command.js";
 
 export const current: CommandSpec<object> = {
@@ -7,6 +8,6 @@ export const current: CommandSpec<object> = {
   examples: [["current --env production", "the revision that production is at"]],
   async run({ api, options, output }) {
     const revision = await api.current(options);
-    output.result({ current: revision }, () => revision ?? "");
+    output.result({ current: revision }, () => oneLine(revision ?? ""));
   },
 };

@@ -1,6 +1,6 @@
 import { writeFileSync } from "node:fs";
-import { renderStatements } from "../../migrations/templates.js";
 import { type CommandSpec, flag } from "../command.js";
+import { renderSql } from "../findings.js";
 
 export const schema: CommandSpec<{ all?: boolean; protoDescriptors?: string }> = {
   usage: "schema",
@@ -24,6 +24,11 @@ export const schema: CommandSpec<{ all?: boolean; protoDescriptors?: string }> =
         );
     }
     const json = { ...result, protoDescriptors: Buffer.from(protoDescriptors).toString("base64") };
-    output.result(json, () => renderStatements(result.statements.map((sql) => ({ sql }))));
+    output.result(json, () =>
+      renderSql(
+        result.statements.map((sql) => ({ sql })),
+        result.dialect,
+      ),
+    );
   },
 };

@@ -1,3 +1,4 @@
+import { oneLine } from "../../base/inert.js";
 import { displayPath, indent, plural } from "../../base/words.js";
 import type { VerifyResult } from "../../index.js";
 import { type CommandSpec, dialectFlag, FOUND, flag } from "../command.js";
@@ -22,7 +23,7 @@ export const verify: CommandSpec<{ against?: string }> = {
     const result = await api.verify(options);
     output.result(
       result,
-      () => `${verdict(result)}\n\nNot judged:\n${indent(result.unjudged.join("\n"))}`,
+      () => `${verdict(result)}\n\nNot judged:\n${indent(result.unjudged.map(oneLine).join("\n"))}`,
     );
     return result.ok ? 0 : FOUND;
   },
