@@ -14,7 +14,7 @@ export interface Work {
   /** Runs DML in order, and reports each row count as it is known. */
   executeAll(queries: readonly Query[], done: (rowCount: number) => void): Promise<void>;
   write(mode: WriteMode, table: string, rows: readonly Row[]): Promise<void>;
-  delete(table: string, keys: readonly (readonly unknown[])[]): void;
+  delete(table: string, keys: readonly (readonly unknown[])[]): void | Promise<void>;
 }
 
 /** What a load or a backfill works with. */

@@ -1,6 +1,7 @@
 import { didYouMean } from "../base/words.js";
 import { Ledger } from "../data/ledger.js";
 import type { Database } from "../spanner/client-database.js";
+import { KeyEncoder } from "../spanner/keys.js";
 import type { Result } from "../spanner/results.js";
 import { hasStatus, isRejection } from "../spanner/status.js";
 import { type ReadWriteTransaction, STATEMENT_TIMEOUT_MS } from "../spanner/transaction.js";
@@ -130,6 +131,7 @@ export class LiveExecutor implements Executor {
   #workIn(transaction: ReadWriteTransaction, { revision }: MigrationRun): Work {
     const { emit, dialect } = this.#locked.session;
     const columns = new Map<string, readonly Column[]>();
+    const keyEncoder = new KeyEncoder(this.#locked.lease.connection, dialect);
     return {
       execute(query) {
         emit({ type: "statement", revision, sql: query.sql });
@@ -146,10 +148,8 @@ export class LiveExecutor implements Executor {
         columns.set(table, known);
         transaction.write(rows.map((row) => toMutation(mode, table, row, known)));
       },
-      delete(table, keys) {
-        transaction.write([
-          { mode: "delete", table, keys: keys.map((key) => key.map((part) => encode(part))) },
-        ]);
+      async delete(table, keys) {
+        transaction.write([{ mode: "delete", table, keys: await keyEncoder.encode(table, keys) }]);
       },
     };
   }

@@ -4,6 +4,7 @@ import { describeFileError, sha256 } from "../base/text-file.js";
 import type { Dialect } from "../base/types.js";
 import { abridge, displayPath } from "../base/words.js";
 import { invalidMigration, location, type Step } from "../migrations/migration.js";
+import { hasGuessedTypes } from "../spanner/number-types.js";
 import { isRejection } from "../spanner/status.js";
 import { encodeQuery } from "../spanner/values.js";
 import type { Query } from "../spanner/wire.js";
@@ -89,7 +90,7 @@ export class StepRunner {
       for (;;) {
         const { state, rowCount = 0 } = await this.executor.transact(slot, async (work) => {
           counts = [];
-          if (queries.length > 1 && queries.every(({ sql }) => isBatchable(sql, dialect))) {
+          if (queries.length > 1 && queries.every((query) => isBatchable(query, dialect))) {
             await work.executeAll(queries, (count) => counts.push(count));
           } else {
             for (const query of queries) counts.push((await work.execute(query)).rowCount);
@@ -140,9 +141,12 @@ export function isSkippedOnEmulator(step: Step, dialect: Dialect): boolean {
   );
 }
 
-/** Batch DML takes no statement that returns rows. */
-function isBatchable(sql: string, dialect: Dialect): boolean {
-  return kindOf(sql, dialect) === "dml" && !/\bRETURN(ING)?\b/i.test(sql);
+/** Batch DML takes no statement that returns rows, and gives none a second try with other types. */
+function isBatchable(query: Query, dialect: Dialect): boolean {
+  const { sql } = query;
+  return (
+    kindOf(sql, dialect) === "dml" && !/\bRETURN(ING)?\b/i.test(sql) && !hasGuessedTypes(query)
+  );
 }
 
 export function toQuery(run: MigrationRun, step: Omit<Step, "kind">, dialect: Dialect): Query {

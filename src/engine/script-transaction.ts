@@ -63,7 +63,7 @@ export function runTransaction(
       if (copies.some((key) => key.length === 0))
         throw new TypeError("deleteRows was given an empty key");
       return call(async () => {
-        if (copies.length > 0) work.delete(table, copies);
+        if (copies.length > 0) await work.delete(table, copies);
       });
     },
   };

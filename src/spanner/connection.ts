@@ -2,6 +2,7 @@ import type { Emit } from "../base/types.js";
 import type { Target } from "../config/target.js";
 import type { Channel } from "./channel.js";
 import type { Service } from "./clients.js";
+import { hasGuessedTypes, withFittingTypes } from "./number-types.js";
 import {
   type PartialResultSet,
   type Result,
@@ -49,6 +50,8 @@ export class Connection {
   }
 
   read(query: Query, { at, timeoutMs }: ReadOptions = {}): Promise<Result> {
+    if (hasGuessedTypes(query))
+      return withFittingTypes(query, (q) => this.read(q, { at, timeoutMs }));
     const bound = at ? { readTimestamp: at } : { strong: true };
     const transaction = { singleUse: { readOnly: { ...bound, returnReadTimestamp: true } } };
     return this.#inSession(async (session) => {
@@ -89,6 +92,10 @@ export class Connection {
 
   /** Resolves to a lower bound of the rows changed. */
   partitionedDml(query: Query): Promise<number> {
+    if (hasGuessedTypes(query)) {
+      const plan = (q: Query): Promise<Result> => this.transaction((inside) => inside.execute(q));
+      return withFittingTypes(query, (q) => this.partitionedDml(q), plan);
+    }
     const call = { signal: this.signal, toLeader: true };
     return this.#inSession(async (session) => {
       const begin = { session, options: { partitionedDml: {} } };

@@ -12,6 +12,8 @@ export interface Result {
   readonly rowCount: number;
   /** When a read outside a transaction saw the database. */
   readonly readAt: Timestamp | undefined;
+  /** The types that Spanner inferred for parameters that had none. */
+  readonly parameters?: readonly Column[] | undefined;
 }
 
 interface Stats {
@@ -22,6 +24,7 @@ interface Stats {
 export interface PartialResultSet {
   readonly metadata: {
     readonly rowType: { readonly fields: Column[] } | null;
+    readonly undeclaredParameters?: { readonly fields: Column[] } | null;
     readonly transaction: { readonly id: Buffer; readonly readTimestamp: Timestamp | null } | null;
   } | null;
   readonly values: readonly ProtoValue[];
@@ -59,7 +62,8 @@ export class ResultBuilder {
       rows.push(this.#values.slice(at, at + columns.length));
     }
     const readAt = this.#metadata?.transaction?.readTimestamp ?? undefined;
-    return { columns, rows, rowCount: rowCountOf(this.#stats), readAt };
+    const parameters = this.#metadata?.undeclaredParameters?.fields;
+    return { columns, rows, rowCount: rowCountOf(this.#stats), readAt, parameters };
   }
 }
 

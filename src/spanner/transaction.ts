@@ -1,4 +1,5 @@
 import type { CallOptions, Channel } from "./channel.js";
+import { hasGuessedTypes, withFittingTypes } from "./number-types.js";
 import { type PartialResultSet, type Result, ResultBuilder, rowCountOf } from "./results.js";
 import { isTransient, RpcError } from "./status.js";
 import { type Mutation, mutationToProto, type Query, queryToProto } from "./wire.js";
@@ -37,6 +38,7 @@ export class ReadWriteTransaction {
 
   /** Runs a query or DML. The first one also begins the transaction, which saves a call. */
   async execute(query: Query, timeoutMs = STATEMENT_TIMEOUT_MS): Promise<Result> {
+    if (hasGuessedTypes(query)) return withFittingTypes(query, (q) => this.execute(q, timeoutMs));
     const builder = new ResultBuilder();
     const request = { ...this.#request(), ...queryToProto(query) };
     const receive = (part: PartialResultSet): void => {

@@ -50,9 +50,14 @@ export function encodeQuery(
     const named = declared[name] ?? inferType(value, dialect);
     const type = named === undefined ? undefined : toSpannerType(named, dialect);
     query.params[name] = encode(value, type);
-    if (type) query.types[name] = type;
+    const guessed = !declared[name] && [value].flat().every(isNumberOrNull);
+    if (type) query.types[name] = guessed ? { ...type, guessed } : type;
   }
   return query;
+}
+
+function isNumberOrNull(value: unknown): boolean {
+  return typeof value === "number" || value === null || value === undefined;
 }
 
 function byName<T>(values: Readonly<Record<string, T>> | readonly T[]): Record<string, T> {

@@ -8,6 +8,8 @@ export interface SpannerType {
   readonly structType?: { readonly fields: readonly Column[] } | null;
   readonly typeAnnotation?: string;
   readonly protoTypeFqn?: string;
+  /** Of a parameter: taken from JavaScript numbers, which may as well mean another numeric type. */
+  readonly guessed?: boolean;
 }
 
 export interface Column {
@@ -20,6 +22,10 @@ export interface Query {
   readonly sql: string;
   readonly params?: Readonly<Record<string, Wire>>;
   readonly types?: Readonly<Record<string, SpannerType>>;
+  /** Its types are final, even those that were guessed. */
+  readonly settled?: boolean;
+  /** Spanner only checks the statement, and infers the types of the parameters that are left out. */
+  readonly planOnly?: boolean;
 }
 
 export type WriteMode = "insert" | "upsert" | "update" | "replace";
@@ -65,9 +71,19 @@ export function fromProto(value: ProtoValue): Wire {
   return value.stringValue ?? value.numberValue ?? value.boolValue ?? null;
 }
 
-export function queryToProto({ sql, params = {}, types }: Query): Record<string, unknown> {
+export function queryToProto({
+  sql,
+  params = {},
+  types,
+  planOnly,
+}: Query): Record<string, unknown> {
   const fields = Object.entries(params).map(([name, value]) => [name, toProto(value)]);
-  return { sql, params: { fields: Object.fromEntries(fields) }, paramTypes: types };
+  return {
+    sql,
+    params: { fields: Object.fromEntries(fields) },
+    paramTypes: types,
+    ...(planOnly && { queryMode: "PLAN" }),
+  };
 }
 
 export function mutationToProto(mutation: Mutation): Record<string, unknown> {
