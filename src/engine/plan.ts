@@ -1,3 +1,4 @@
+import { dirname } from "node:path";
 import { type ErrorCode, SpanshiftError } from "../base/errors.js";
 import type { Direction } from "../base/types.js";
 import { displayPath, indent, listSome } from "../base/words.js";
@@ -15,7 +16,7 @@ export interface Problem {
 
 /** What is wrong with an entry, if anything. */
 export function problemOf(entry: Entry): Problem | undefined {
-  const { revision, state, going, changedFile } = entry;
+  const { revision, state, going, changedFile, compiled } = entry;
   const problem = (kind: Problem["kind"], message: string, advice: string): Problem => ({
     revision,
     kind,
@@ -44,6 +45,16 @@ export function problemOf(entry: Entry): Problem | undefined {
       "modified",
       `was applied by spanshift for Python, from another file than ${displayPath(changedFile)}`,
       "If that is its twin, record so with `spanshift adopt python`.",
+    );
+  }
+  if (changedFile && compiled) {
+    const source = compiled.appliedSource;
+    return problem(
+      "modified",
+      `was applied from ${source ? displayPath(source) : "another file"}, and ${displayPath(changedFile)} is a compiled copy`,
+      source
+        ? `A script is known by its text, so run it from its source, which needs no build: pass --migrations-dir ${displayPath(dirname(source))}.`
+        : "A script is known by its text. If its source was applied, point --migrations-dir at the sources, which need no build. If an earlier build was, restore that; `spanshift repair --help` tells how to keep an edit.",
     );
   }
   if (changedFile) {

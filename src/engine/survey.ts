@@ -3,6 +3,7 @@ import { SpanshiftError } from "../base/errors.js";
 import { hashFile } from "../base/text-file.js";
 import type { Dialect, Direction } from "../base/types.js";
 import type { Chain } from "../migrations/chain.js";
+import { asCompiledCopy, type CompiledCopy } from "../migrations/compiled-copy.js";
 import type { Migration } from "../migrations/migration.js";
 import { hasEffect } from "../state/records.js";
 import type { Applied, Progress, State } from "../state/state.js";
@@ -23,6 +24,8 @@ export interface Entry {
   readonly finishing: boolean;
   /** The file that differs from what was applied: the migration, or one that it read. */
   readonly changedFile: string | undefined;
+  /** Set when that file is compiler output, whose difference from its source is no edit. */
+  readonly compiled: CompiledCopy | undefined;
   /** Not applied, although a later migration is. */
   readonly outOfOrder: boolean;
 }
@@ -53,6 +56,10 @@ export function survey(chain: Chain, state: State, dialect: Dialect): Entry[] {
       going,
       finishing: Boolean(part?.completion),
       changedFile,
+      compiled:
+        migration && applied && changedFile === migration.file
+          ? compiledCopyOf(migration, applied, dialect)
+          : undefined,
       outOfOrder: !applied && index < lastApplied,
     };
   };
@@ -107,19 +114,31 @@ function findChange(
     checksum === null ||
     migration.checksum === checksum ||
     migration.checksum === record?.checksum ||
-    (record && fingerprintOf(migration, dialect) === record.fingerprint);
+    (record && fingerprintsOf(migration, dialect).includes(record.fingerprint));
   if (!same) return migration.file;
   return Object.entries(record?.files ?? {})
     .map(([path, hash]) => ({ file: resolve(dirname(migration.file), path), hash }))
     .find(({ file, hash }) => hashFile(file) !== hash)?.file;
 }
 
+/** A plain migration is the same one when compiled, so there a difference is an edit after all. */
+function compiledCopyOf(
+  migration: Migration,
+  { checksum }: Applied,
+  dialect: Dialect,
+): CompiledCopy | undefined {
+  const copy = asCompiledCopy(migration.file, checksum);
+  if (!copy || copy.appliedSource) return copy;
+  const [fingerprint, asScript] = fingerprintsOf(migration, dialect);
+  return fingerprint === asScript ? copy : undefined;
+}
+
 /** A file that was edited until it cannot be read is modified too. */
-function fingerprintOf(migration: Migration, dialect: Dialect): string | undefined {
+function fingerprintsOf(migration: Migration, dialect: Dialect): (string | undefined)[] {
   try {
-    return migration.fingerprint(dialect);
+    return [migration.fingerprint(dialect), migration.textFingerprint?.()];
   } catch (error) {
-    if (error instanceof SpanshiftError) return undefined;
+    if (error instanceof SpanshiftError) return [];
     throw error;
   }
 }

@@ -8,6 +8,7 @@ import type { Migration } from "./migration.js";
 import { readModuleFile } from "./module-file.js";
 import { asNumbered, linkNumbered, type NumberedFile } from "./numbered.js";
 import { hasHeader, headedSqlMigration, readSqlSource } from "./sql-file.js";
+import { LEFT_ALONE, unreadWarnings } from "./unread.js";
 
 /** What a migrations folder holds, in no order and not yet checked as a chain. */
 export interface Discovery {
@@ -15,11 +16,10 @@ export interface Discovery {
   readonly pythonFiles: readonly string[];
   /** Files that look like migrations and cannot run. */
   readonly problems: readonly string[];
-  /** Files of other tools that are knowingly not run. */
+  /** Files that are knowingly not run. */
   readonly warnings: readonly string[];
 }
 
-const LEFT_ALONE = /^[_.]|\.d\.[cm]?ts$|\.(test|spec)\.[cm]?[jt]sx?$/i;
 const MODULE = /\.m?[jt]s$/i;
 const NEAR_MISS = /^(\d|V\d+__)(?:[^.]*|.*\.(c[jt]s|[jt]sx|ddl|dml|[a-z]+sql|sql\.txt|ts\.txt))$/i;
 const REPEATABLE = /^R__.*\.sql$/i;
@@ -31,7 +31,9 @@ export async function discover(folder: string): Promise<Discovery> {
   const problems: string[] = [];
   const warnings: string[] = [];
   const importer = new ModuleImporter();
-  const names = listFiles(folder).filter((name) => !LEFT_ALONE.test(name));
+  const { files, subfolders } = list(folder);
+  const names = files.filter((name) => !LEFT_ALONE.test(name));
+  const skipped: string[] = [];
 
   const readSql = (file: string): void => {
     const source = readSqlSource(file);
@@ -62,7 +64,7 @@ export async function discover(folder: string): Promise<Discovery> {
         problems.push(
           `${displayPath(file)} would not run: migrations end in .ts, .mts, .js, .mjs or .sql.`,
         );
-      }
+      } else skipped.push(name);
     } catch (error) {
       if (!(error instanceof SpanshiftError)) throw error;
       problems.push(error.hint ? `${error.message}. ${error.hint}` : error.message);
@@ -84,16 +86,22 @@ export async function discover(folder: string): Promise<Discovery> {
     problem: (text) => problems.push(text),
     warning: (text) => warnings.push(text),
   });
+  const pythonFiles = findPythonFiles(folder, names);
+  // Anything that stops the command already says what would not run.
+  if (problems.length + pythonFiles.length === 0) {
+    const read = names.filter((name) => MODULE.test(name) || /\.sql$/i.test(name));
+    warnings.push(...unreadWarnings(folder, { read, skipped, subfolders }));
+  }
   return {
     migrations: [...linked, ...migrations],
-    pythonFiles: findPythonFiles(folder, names),
+    pythonFiles,
     problems,
     warnings,
   };
 }
 
 /** Migrations of spanshift for Python that have no TypeScript twin yet. */
-export function findPythonFiles(folder: string, names = listFiles(folder)): string[] {
+export function findPythonFiles(folder: string, names = list(folder).files): string[] {
   const python = names.filter((name) => /^[^_.].*\.py$/.test(name));
   const twins =
     python.length > 0 ? names.filter((name) => MODULE.test(name) || name.endsWith(".sql")) : [];
@@ -104,16 +112,18 @@ export function findPythonFiles(folder: string, names = listFiles(folder)): stri
     .filter((file) => readFileSync(file, "latin1").includes("down_revision"));
 }
 
-function listFiles(folder: string): string[] {
+function list(folder: string): { files: string[]; subfolders: string[] } {
   try {
-    return readdirSync(folder, { withFileTypes: true })
-      .filter((entry) =>
-        entry.isSymbolicLink()
-          ? !statSync(join(folder, entry.name), { throwIfNoEntry: false })?.isDirectory()
-          : entry.isFile(),
-      )
-      .map((entry) => entry.name)
-      .sort();
+    const files: string[] = [];
+    const subfolders: string[] = [];
+    for (const entry of readdirSync(folder, { withFileTypes: true })) {
+      const target = entry.isSymbolicLink()
+        ? statSync(join(folder, entry.name), { throwIfNoEntry: false })
+        : entry;
+      if (target?.isDirectory()) subfolders.push(entry.name);
+      else if (entry.isFile() || entry.isSymbolicLink()) files.push(entry.name);
+    }
+    return { files: files.sort(), subfolders: subfolders.sort() };
   } catch (error) {
     const reason = systemCode(error) === "ENOTDIR" ? "is a file" : describeFileError(error);
     throw new SpanshiftError("config", `The migrations folder ${displayPath(folder)} ${reason}`, {

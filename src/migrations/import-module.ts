@@ -1,8 +1,14 @@
 import type { Jiti } from "jiti";
 import { messageOf } from "../base/errors.js";
+import { oneLine } from "../base/inert.js";
+import { readTextFile } from "../base/text-file.js";
 import { invalidMigration } from "./migration.js";
+import { checkNesting } from "./nesting.js";
 
 export type ModuleExports = Readonly<Record<string, unknown>>;
+
+/** How jiti reports that its compiler ran out of stack, in the migration or in a helper. */
+const UNPARSED_FOR_DEPTH = /Maximum call stack size exceeded\s*\n\s*(.+):\d+:\d+$/;
 
 /** Imports the modules of one folder with no build step, whatever its package.json says. */
 export class ModuleImporter {
@@ -10,6 +16,7 @@ export class ModuleImporter {
 
   /** Runs `text`, which the checksum was taken of, rather than whatever the file holds by now. */
   async import(file: string, text: string): Promise<ModuleExports> {
+    const deepestLine = checkNesting(file, text);
     try {
       this.#jiti ??= import("jiti").then(({ createJiti }) =>
         createJiti(file, { tsconfigPaths: true, fsCache: false, moduleCache: false }),
@@ -19,8 +26,23 @@ export class ModuleImporter {
       const wrapped = !Object.hasOwn(module, "revision") && typeof module.default === "object";
       return wrapped ? (module.default as ModuleExports) : module;
     } catch (error) {
-      const reason = messageOf(error).split("\nRequire stack:", 1)[0];
-      throw invalidMigration(file, `cannot be imported: ${reason}`, { line: lineIn(error, file) });
+      const reason = messageOf(error).split("\nRequire stack:", 1)[0] ?? "";
+      const overflowed = UNPARSED_FOR_DEPTH.exec(reason)?.[1];
+      if (overflowed) {
+        const line =
+          overflowed === file
+            ? deepestLine()
+            : checkNesting(overflowed, readTextFile(overflowed, "invalid_migration"))();
+        throw invalidMigration(overflowed, "is nested too deeply to be imported", {
+          line,
+          hint: "Split the expression, or move the data into a file.",
+        });
+      }
+      throw invalidMigration(
+        file,
+        `cannot be imported: ${oneLine(reason.replace(/ *\n +/g, " "))}`,
+        { line: lineIn(error, file) },
+      );
     }
   }
 }

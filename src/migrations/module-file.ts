@@ -4,6 +4,7 @@ import { closest } from "../base/words.js";
 import { fingerprint } from "../sql/classify.js";
 import { type Call, stepsOfCall } from "./calls.js";
 import type { ModuleExports, ModuleImporter } from "./import-module.js";
+import { NOT_LITERAL } from "./literals.js";
 import {
   checkRevision,
   inFile,
@@ -14,7 +15,7 @@ import {
   type Step,
 } from "./migration.js";
 import { type ModuleSurface, readSurface } from "./module-surface.js";
-import { NOT_LITERAL, plainCalls } from "./module-syntax.js";
+import { plainCalls } from "./module-syntax.js";
 import { outlineCalls } from "./outline.js";
 
 const FACTS = ["revision", "downRevision", "down_revision", "description", "environments"];
@@ -55,8 +56,13 @@ export async function readModuleFile(file: string, importer: ModuleImporter): Pr
     const node = exports.get("downRevision") ?? exports.get("down_revision");
     return node?.type === "Literal" ? node : undefined;
   };
+  const textFingerprint = (): string => {
+    const parent = parentLiteral();
+    return sha256(parent ? text.slice(0, parent.start) + text.slice(parent.end) : text);
+  };
   return {
     ...facts,
+    textFingerprint,
     file,
     checksum: sha256(text),
     get parentSpan() {
@@ -72,10 +78,7 @@ export async function readModuleFile(file: string, importer: ModuleImporter): Pr
     program: (direction, { dialect }) => program(direction, dialect),
     fingerprint(dialect) {
       const programs = [program("upgrade", dialect), program("downgrade", dialect)];
-      if (programs.some((part) => part?.kind === "scripted")) {
-        const parent = parentLiteral();
-        return sha256(parent ? text.slice(0, parent.start) + text.slice(parent.end) : text);
-      }
+      if (programs.some((part) => part?.kind === "scripted")) return textFingerprint();
       const parts = programs.map((part) => part?.kind === "plain" && summarise(part, dialect));
       const content = [facts.revision, facts.description, facts.environments, parts];
       return sha256(

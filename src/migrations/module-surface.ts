@@ -1,4 +1,5 @@
-import { evaluate, type ModuleSyntax, parseModule } from "./module-syntax.js";
+import { evaluate } from "./literals.js";
+import { type ModuleSyntax, parseModule } from "./module-syntax.js";
 
 /** What a module exports, as far as reading it tells. */
 export interface ModuleSurface {

@@ -2,7 +2,10 @@ import { createRequire } from "node:module";
 
 import type * as t from "oxc-parser";
 import { type Call, STEP_KINDS } from "./calls.js";
+import { asSource } from "./compiled-syntax.js";
+import { type Constants, evaluate, NOT_LITERAL, resolve, unwrap } from "./literals.js";
 import { invalidMigration } from "./migration.js";
+import { checkNesting } from "./nesting.js";
 
 /** What can be known about a module without running it. */
 export interface ModuleSyntax {
@@ -18,14 +21,10 @@ export interface ModuleSyntax {
   readonly constants: Constants;
 }
 
-type Constants = ReadonlyMap<string, t.Node>;
-
-/** The result of evaluating anything but a literal. */
-export const NOT_LITERAL = Symbol("not a literal");
-
 let parser: typeof t | undefined;
 
 export function parseModule(file: string, text: string): ModuleSyntax {
+  checkNesting(file, text);
   parser ??= createRequire(import.meta.url)("oxc-parser") as typeof t;
   const lineAt = lineFinder(text);
   const parsed = parser.parseSync(file, text, {
@@ -40,9 +39,25 @@ export function parseModule(file: string, text: string): ModuleSyntax {
       line: lineAt(error.labels.at(-1)?.start ?? 0),
     });
 
+  const { body } = parsed.program;
+  const source = /\.m?js$/i.test(file) ? asSource(body, text) : undefined;
+  const restored = source && { file, lineAt, ...readStatements(source) };
+  if (restored && isPlain(restored)) return restored;
+  const found = readStatements(body);
+  const isCommonJs = /\b(module\.exports|exports\s*[.[,])/.test(text);
+  return { file, lineAt, ...found, closed: found.closed && !isCommonJs };
+}
+
+function isPlain(syntax: ModuleSyntax): boolean {
+  const { closed, exports } = syntax;
+  const functions = exports.has("downgrade") ? ["upgrade", "downgrade"] : ["upgrade"];
+  return closed && functions.every((name) => plainCalls(exports.get(name) ?? null, syntax));
+}
+
+function readStatements(body: t.Program["body"]): Omit<ModuleSyntax, "file" | "lineAt"> {
   const exports = new Map<string, t.Node | null>();
   const constants = new Map<string, t.Node>();
-  let closed = !/\b(module\.exports|exports\s*[.[,])/.test(text);
+  let closed = true;
   let inert = true;
 
   const declare = (node: t.Node, exported: boolean): void => {
@@ -55,7 +70,7 @@ export function parseModule(file: string, text: string): ModuleSyntax {
         inert &&= Boolean(literal || (value && isFunction(value))) && id.type === "Identifier";
         if (id.type !== "Identifier") closed &&= !exported;
         else if (exported) exports.set(id.name, value);
-        if (literal && id.type === "Identifier") constants.set(id.name, value);
+        if (literal && id.type === "Identifier") constants.set(id.name, resolve(value, constants));
       }
     } else if (
       !["TSInterfaceDeclaration", "TSTypeAliasDeclaration", "EmptyStatement"].includes(node.type) &&
@@ -65,7 +80,7 @@ export function parseModule(file: string, text: string): ModuleSyntax {
     }
   };
 
-  for (const node of parsed.program.body) {
+  for (const node of body) {
     if (node.type === "ImportDeclaration") {
       inert &&= node.importKind === "type" || node.source.value === "spanshift";
     } else if (node.type === "ExportNamedDeclaration") {
@@ -79,7 +94,7 @@ export function parseModule(file: string, text: string): ModuleSyntax {
       declare(node, false);
     }
   }
-  return { file, lineAt, exports, closed: closed && !exports.has("default"), inert, constants };
+  return { exports, closed: closed && !exports.has("default"), inert, constants };
 }
 
 function lineFinder(text: string): (offset: number) => number {
@@ -139,62 +154,6 @@ export function readCall(
       string ? lineAt(resolve(string, constants).start) : undefined,
     ),
   };
-}
-
-export function evaluate(given: t.Node | null, constants: Constants): unknown {
-  const node = given && resolve(given, constants);
-  const all = (nodes: readonly (t.Node | null)[]): unknown[] | undefined => {
-    const values = nodes.map((child) => evaluate(child, constants));
-    return values.includes(NOT_LITERAL) ? undefined : values;
-  };
-  switch (node?.type) {
-    case "Literal":
-      return "regex" in node ? NOT_LITERAL : node.value;
-    case "Identifier":
-      return node.name === "undefined" ? undefined : NOT_LITERAL;
-    case "UnaryExpression": {
-      const value = evaluate(node.argument, constants);
-      const numeric = typeof value === "number" || typeof value === "bigint";
-      return node.operator === "-" && numeric ? -value : NOT_LITERAL;
-    }
-    case "BinaryExpression": {
-      const parts = node.operator === "+" ? all([node.left, node.right]) : undefined;
-      return parts?.every((part) => typeof part === "string") ? parts.join("") : NOT_LITERAL;
-    }
-    case "TemplateLiteral": {
-      const values = all(node.expressions);
-      const raw = node.quasis.map((quasi) => quasi.value.cooked ?? "");
-      return values ? String.raw({ raw }, ...values) : NOT_LITERAL;
-    }
-    case "ArrayExpression":
-      return all(node.elements) ?? NOT_LITERAL;
-    case "ObjectExpression": {
-      const keys = node.properties.map(keyOf);
-      const values = all(node.properties.map((entry) => ("value" in entry ? entry.value : null)));
-      if (!values || keys.includes(undefined)) return NOT_LITERAL;
-      return Object.fromEntries(keys.map((key, index) => [key, values[index]]));
-    }
-    default:
-      return NOT_LITERAL;
-  }
-}
-
-function keyOf(entry: t.ObjectExpression["properties"][number]): string | undefined {
-  if (entry.type !== "Property" || entry.computed) return undefined;
-  if (entry.key.type === "Identifier") return entry.key.name;
-  return entry.key.type === "Literal" ? String(entry.key.value) : undefined;
-}
-
-/** Follows the name of a constant to its value. */
-function resolve(given: t.Node, constants: Constants): t.Node {
-  const node = unwrap(given);
-  const value = node.type === "Identifier" && constants.get(node.name);
-  return value ? resolve(value, constants) : node;
-}
-
-function unwrap(node: t.Node): t.Node {
-  const typed = node.type === "TSAsExpression" || node.type === "TSSatisfiesExpression";
-  return typed ? unwrap(node.expression) : node;
 }
 
 export function isFunction(node: t.Node): node is t.Function | t.ArrowFunctionExpression {

@@ -1,7 +1,8 @@
 import type * as t from "oxc-parser";
 import type { Call } from "./calls.js";
+import { evaluate } from "./literals.js";
 import type { Outline } from "./migration.js";
-import { evaluate, isFunction, type ModuleSyntax, readCall } from "./module-syntax.js";
+import { isFunction, type ModuleSyntax, readCall } from "./module-syntax.js";
 
 type Gap = Outline["gap"];
 
@@ -24,7 +25,7 @@ export function outlineCalls(
   const context = node && isFunction(node) ? node.params[0] : undefined;
   if (!node || !isFunction(node) || !node.body || (context && context.type !== "Identifier"))
     return { calls: [], gap: "schema" };
-  const paths = [...walk([node.body])];
+  const paths = [...walk(node.body)];
   // A script may change an array or shadow a name, so only the other constants can be trusted.
   const declared = paths.flatMap(([child, parent]) =>
     child?.type === "Identifier" && parent?.type === "VariableDeclarator" && parent.id === child
@@ -69,9 +70,14 @@ export function outlineCalls(
 }
 
 /** Each node in source order, followed by its ancestors from the nearest up. */
-function* walk(path: readonly t.Node[]): Generator<readonly t.Node[]> {
-  yield path;
-  for (const child of Object.values(path[0] ?? {}).flat()) {
-    if (typeof child?.type === "string") yield* walk([child, ...path]);
+function* walk(root: t.Node): Generator<readonly t.Node[]> {
+  const pending = [[root]];
+  for (let path = pending.pop(); path; path = pending.pop()) {
+    yield path;
+    for (const child of Object.values(path[0] ?? {})
+      .flat()
+      .reverse()) {
+      if (typeof child?.type === "string") pending.push([child, ...path]);
+    }
   }
 }

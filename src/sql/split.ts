@@ -1,5 +1,8 @@
 import type { Dialect } from "../base/types.js";
-import { type Token, tokenize } from "./lexer.js";
+import { SqlError, type Token, tokenize } from "./lexer.js";
+
+/** Far more than Spanner takes, and few enough for the code that reads a statement. */
+const MAX_BRACKETS = 500;
 
 interface Statement {
   /** Without comments or the closing semicolon, both of which Spanner's DDL parser may refuse. */
@@ -23,7 +26,7 @@ interface SplitOptions {
   readonly endsStatement?: (comment: Token) => boolean;
 }
 
-/** Splits SQL text into statements. Throws `SqlError` on an unterminated string or comment. */
+/** Splits SQL text into statements. Throws `SqlError` on an unterminated string or comment, or on deep nesting. */
 export function splitScript(source: string, dialect: Dialect, options: SplitOptions = {}): Script {
   const text = ODD_SPACE.test(source) ? withPlainSpaces(source, dialect, options) : source;
   const statements: Statement[] = [];
@@ -31,6 +34,7 @@ export function splitScript(source: string, dialect: Dialect, options: SplitOpti
   let innerComments: Token[] = [];
   let first: Token | undefined;
   let end = 0;
+  let depth = 0;
 
   const close = (): void => {
     if (!first) return;
@@ -40,6 +44,7 @@ export function splitScript(source: string, dialect: Dialect, options: SplitOpti
     comments = innerComments.slice(inside.length);
     innerComments = [];
     first = undefined;
+    depth = 0;
   };
 
   for (const token of tokenize(text, dialect, options.firstLine)) {
@@ -50,6 +55,13 @@ export function splitScript(source: string, dialect: Dialect, options: SplitOpti
       close();
     } else {
       first ??= token;
+      if (token.type === "symbol" && "([{".includes(token.text)) depth++;
+      if (token.type === "symbol" && ")]}".includes(token.text)) depth = Math.max(0, depth - 1);
+      if (depth > MAX_BRACKETS)
+        throw new SqlError(
+          `the SQL is nested beyond the limit of ${MAX_BRACKETS} levels of brackets; split the expression`,
+          token.line,
+        );
       end = token.start + token.text.length;
     }
   }

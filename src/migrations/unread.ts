@@ -1,0 +1,85 @@
+import { readdirSync, readFileSync, statSync } from "node:fs";
+import { join, parse } from "node:path";
+import { displayPath, listSome } from "../base/words.js";
+
+export const LEFT_ALONE = /^[_.]|\.d\.[cm]?ts$|\.(test|spec)\.[cm]?[jt]sx?$/i;
+
+const CODE = /\.([cm]?[jt]sx?|[a-z]*sql|ddl|dml|sdl)$/i;
+const OTHER_SQL = /\.([a-z]+sql|ddl|dml)$/i;
+/** The languages of other migration tools, and SQL that is packed or is a template. */
+const FOREIGN = /\.(py|go|rb|java|kt|cs|php|xml|ya?ml|hcl|sql\.(gz|zip|txt|j2|tmpl|tpl|erb))$/i;
+const NUMBERED = /^[VU]?\d/;
+const TELLING_NAME = /^(migration|up|down|(db\.)?changelog[\w-]*)\.|\.(up|down)\.sql$/i;
+const NAMES_PARENT = /\bdown_?revision\b/i;
+
+/** A folder of data, or a whole project, must not hold up every command. */
+const MAX_DEPTH = 4;
+const MAX_ENTRIES = 2000;
+const MAX_PEEK_BYTES = 2 ** 16;
+
+/**
+ * Warnings about what looks like a migration and was not read: among the folder's `skipped` files,
+ * and in its subfolders. A file that shares its name with one that was read is that one's twin.
+ */
+export function unreadWarnings(
+  folder: string,
+  names: { read: readonly string[]; skipped: readonly string[]; subfolders: readonly string[] },
+): string[] {
+  const stems = new Set(names.skipped.length > 0 ? names.read.map((name) => parse(name).name) : []);
+  const files = names.skipped
+    .filter((name) => !stems.has(parse(name).name))
+    .filter((name) => OTHER_SQL.test(name) || looksLikeMigration(folder, [name]))
+    .map((name) => join(folder, name));
+  return [
+    ...warning(
+      files,
+      'migrations end in .ts, .mts, .js, .mjs or .sql. Convert what should run, and start the names of the rest with "_".',
+    ),
+    ...warning(
+      nestedMigrations(folder, names.subfolders),
+      `only the files directly in ${displayPath(folder)} are migrations. Move what should run there, named like 0001_name.sql, and start the names of other subfolders with "_".`,
+    ),
+  ];
+}
+
+function warning(files: readonly string[], reason: string): string[] {
+  const verb = files.length === 1 ? "was" : "were";
+  return files.length > 0
+    ? [`${listSome(files.map(displayPath))} ${verb} not read: ${reason}`]
+    : [];
+}
+
+function nestedMigrations(folder: string, subfolders: readonly string[]): string[] {
+  const found: string[] = [];
+  const queue = subfolders.map((name) => [name]);
+  for (const [index, path] of queue.entries()) {
+    if (index >= MAX_ENTRIES) break;
+    const name = path.at(-1) ?? "";
+    if (LEFT_ALONE.test(name) || name === "node_modules") continue;
+    if (path.length > 1 && looksLikeMigration(folder, path)) found.push(join(folder, ...path));
+    else if (path.length <= MAX_DEPTH)
+      for (const child of childrenOf(join(folder, ...path))) queue.push([...path, child]);
+  }
+  return found;
+}
+
+function looksLikeMigration(folder: string, path: readonly string[]): boolean {
+  const name = path.at(-1) ?? "";
+  if (!CODE.test(name) && !FOREIGN.test(name)) return false;
+  if (TELLING_NAME.test(name) || path.some((part) => NUMBERED.test(part))) return true;
+  const file = join(folder, ...path);
+  try {
+    return statSync(file).size < MAX_PEEK_BYTES && NAMES_PARENT.test(readFileSync(file, "latin1"));
+  } catch {
+    return false;
+  }
+}
+
+/** Nothing for a file, or for a folder that cannot be read. */
+function childrenOf(path: string): string[] {
+  try {
+    return statSync(path).isDirectory() ? readdirSync(path).sort() : [];
+  } catch {
+    return [];
+  }
+}
