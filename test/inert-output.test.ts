@@ -45,6 +45,12 @@ withEmulator("text from outside", () => {
     expect(result.stderr).toMatch(/(Spanner|Error): one.*two.*three.*four.*five/);
   });
 
+  test("a cell is one inert line", async () => {
+    const project = new Project().write("t.csv", `id,n\n1,"${NASTY.replace(" ##[error]", "")}"\n`);
+    await project.db.create(project.createTable("t"));
+    expect(expectInert(await project.run("load t.csv -y"))).toMatch(ON_ONE_LINE);
+  });
+
   test.each(DIALECTS)("SQL that is printed means the same in %s", async (dialect) => {
     const value = "a\\b\n::error::x ##[error] \x1b[2J\u202e'c";
     const table =

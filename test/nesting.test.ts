@@ -62,6 +62,11 @@ test.each(DIALECTS)("deep SQL is refused by file and line in %s", async (dialect
   expect((await failure(diff(options))).message).toMatch(/schema\.sql:2: the SQL is nested beyond/);
 });
 
+test("a chain of NOT counts as nesting", async () => {
+  const project = new Project().sql("1", `DELETE FROM t WHERE ${nest("NOT ", "a")}`);
+  expect((await check(project.options)).problems[0]).toMatch(/1\.sql:5: the SQL is nested beyond/);
+});
+
 test("deep TOML is refused by file and line", async () => {
   const error = await failure(
     check(new Project({ settings: `a = ${nest("[", "", "]")}` }).options),

@@ -1,8 +1,6 @@
 import type { Dialect } from "../base/types.js";
-import { SqlError, type Token, tokenize } from "./lexer.js";
-
-/** Far more than Spanner takes, and few enough for the code that reads a statement. */
-const MAX_BRACKETS = 500;
+import { type Token, tokenize } from "./lexer.js";
+import { nestingGuard } from "./nesting.js";
 
 interface Statement {
   /** Without comments or the closing semicolon, both of which Spanner's DDL parser may refuse. */
@@ -34,7 +32,7 @@ export function splitScript(source: string, dialect: Dialect, options: SplitOpti
   let innerComments: Token[] = [];
   let first: Token | undefined;
   let end = 0;
-  let depth = 0;
+  let checkNesting = nestingGuard();
 
   const close = (): void => {
     if (!first) return;
@@ -44,7 +42,7 @@ export function splitScript(source: string, dialect: Dialect, options: SplitOpti
     comments = innerComments.slice(inside.length);
     innerComments = [];
     first = undefined;
-    depth = 0;
+    checkNesting = nestingGuard();
   };
 
   for (const token of tokenize(text, dialect, options.firstLine)) {
@@ -55,13 +53,7 @@ export function splitScript(source: string, dialect: Dialect, options: SplitOpti
       close();
     } else {
       first ??= token;
-      if (token.type === "symbol" && "([{".includes(token.text)) depth++;
-      if (token.type === "symbol" && ")]}".includes(token.text)) depth = Math.max(0, depth - 1);
-      if (depth > MAX_BRACKETS)
-        throw new SqlError(
-          `the SQL is nested beyond the limit of ${MAX_BRACKETS} levels of brackets; split the expression`,
-          token.line,
-        );
+      checkNesting(token);
       end = token.start + token.text.length;
     }
   }
