@@ -1,5 +1,6 @@
 import type { Dialect } from "../base/types.js";
 import { type Token, tokenize } from "./lexer.js";
+import { nestingGuard } from "./nesting.js";
 
 interface Statement {
   /** Without comments or the closing semicolon, both of which Spanner's DDL parser may refuse. */
@@ -23,7 +24,7 @@ interface SplitOptions {
   readonly endsStatement?: (comment: Token) => boolean;
 }
 
-/** Splits SQL text into statements. Throws `SqlError` on an unterminated string or comment. */
+/** Splits SQL text into statements. Throws `SqlError` on an unterminated string or comment, or on deep nesting. */
 export function splitScript(source: string, dialect: Dialect, options: SplitOptions = {}): Script {
   const text = ODD_SPACE.test(source) ? withPlainSpaces(source, dialect, options) : source;
   const statements: Statement[] = [];
@@ -31,6 +32,7 @@ export function splitScript(source: string, dialect: Dialect, options: SplitOpti
   let innerComments: Token[] = [];
   let first: Token | undefined;
   let end = 0;
+  let checkNesting = nestingGuard();
 
   const close = (): void => {
     if (!first) return;
@@ -40,6 +42,7 @@ export function splitScript(source: string, dialect: Dialect, options: SplitOpti
     comments = innerComments.slice(inside.length);
     innerComments = [];
     first = undefined;
+    checkNesting = nestingGuard();
   };
 
   for (const token of tokenize(text, dialect, options.firstLine)) {
@@ -50,6 +53,7 @@ export function splitScript(source: string, dialect: Dialect, options: SplitOpti
       close();
     } else {
       first ??= token;
+      checkNesting(token);
       end = token.start + token.text.length;
     }
   }
