@@ -1,4 +1,5 @@
 import { messageOf, SpanshiftError } from "../base/errors.js";
+import { oneLine } from "../base/inert.js";
 import { abridge, indent } from "../base/words.js";
 import { lineIn } from "../migrations/import-module.js";
 import { label, location } from "../migrations/migration.js";
@@ -38,7 +39,10 @@ export function reportFailure(error: unknown, locked: Locked): unknown {
   const lines = [
     location(run.file, line),
     ...(bySpanner
-      ? [...describeSuspects(bySpanner), `Spanner: ${bySpanner.cause.message.slice(0, 2000)}`]
+      ? [
+          ...describeSuspects(bySpanner),
+          `Spanner: ${oneLine(bySpanner.cause.message.slice(0, 2000))}`,
+        ]
       : []),
     ...(wrapped
       ? [

@@ -1,4 +1,5 @@
 import { SpanshiftError } from "../base/errors.js";
+import { oneLine } from "../base/inert.js";
 import type { Direction } from "../base/types.js";
 import { indent, listSome, plural } from "../base/words.js";
 import { awaitDdl, type DdlOperation, findDdl } from "../spanner/ddl.js";
@@ -134,7 +135,7 @@ export class Settler {
         : "at a statement that Spanner does not name";
       session.emit({
         type: "warning",
-        message: `That operation failed${revision ? ` in ${revision},` : ""} ${place}\n  Spanner: ${error.message}`,
+        message: `That operation failed${revision ? ` in ${revision},` : ""} ${place}\n  Spanner: ${oneLine(error.message)}`,
       });
       lines.push(
         audit.line({ action: record.direction, revision, outcome: "failed", detail: error.status }),
