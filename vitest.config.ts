@@ -1,7 +1,11 @@
 import { configDefaults, defineConfig } from "vitest/config";
 
 /** These run a second time in cloud mode, where every project connects as to Cloud Spanner. */
-const ALSO_IN_CLOUD = ["test/{resume,batching,load-resume}.test.ts", "test/crash/*.test.ts"];
+const ALSO_IN_CLOUD = [
+  "test/engine/{batching,operations,resume,retries}.test.ts",
+  "test/data/resume.test.ts",
+  "test/crash/*.test.ts",
+];
 
 const common = {
   exclude: [

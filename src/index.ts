@@ -1,5 +1,4 @@
 export { type AdoptResult, adopt } from "./api/adopt.js";
-export type { ChangeResult } from "./api/amend.js";
 export { type BaselineResult, baseline } from "./api/baseline.js";
 export { type CheckResult, check } from "./api/check.js";
 export { type DiffResult, type DriftResult, diff, drift } from "./api/diff.js";
@@ -29,8 +28,9 @@ export { type UnlockResult, unlock } from "./api/unlock.js";
 export { type VerifyResult, verify } from "./api/verify.js";
 export { type ErrorCode, SpanshiftError } from "./base/errors.js";
 export type { DatabaseInfo, Dialect, SpanshiftEvent } from "./base/types.js";
-export type { MigrationContext, Transaction } from "./engine/context.js";
-export type { ChangeOptions, Plan } from "./engine/locked.js";
+export type { ChangeResult } from "./engine/amend.js";
 export type { RunResult } from "./engine/migrate.js";
-export type { Options } from "./engine/session.js";
+export type { MigrationContext, Transaction } from "./engine/run/script/context.js";
+export type { ChangeOptions, Plan } from "./session/locked.js";
+export type { Options } from "./session/session.js";
 export type { Emulator } from "./spanner/emulator.js";

@@ -5,15 +5,15 @@ import { Site, type Tool } from "../adopt/tool.js";
 import { SpanshiftError } from "../base/errors.js";
 import { displayPath, shortPath } from "../base/words.js";
 import { loadConfig } from "../config/config.js";
-import { type ChangeOptions, confirmPlan } from "../engine/locked.js";
-import { completionOf } from "../engine/migration-run.js";
-import { type Session, withSession } from "../engine/session.js";
+import { type Amendment, amend, type ChangeResult } from "../engine/amend.js";
+import { completionOf } from "../engine/run/migration-run.js";
 import { loadChain } from "../migrations/chain.js";
 import { findPythonFiles } from "../migrations/discover.js";
+import { type ChangeOptions, confirmPlan } from "../session/locked.js";
+import { type Session, withSession } from "../session/session.js";
 import { lockBusy } from "../state/lease.js";
 import { readLock } from "../state/lock.js";
 import type { State } from "../state/state.js";
-import { type Amendment, amend, type ChangeResult } from "./amend.js";
 import { type Look, lookAt } from "./inspect.js";
 
 interface AdoptOptions extends ChangeOptions {

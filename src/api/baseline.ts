@@ -3,15 +3,14 @@ import { join } from "node:path";
 import { SpanshiftError } from "../base/errors.js";
 import { displayPath, plural } from "../base/words.js";
 import { loadConfig } from "../config/config.js";
-import { dumpSchema, EMULATOR_DUMP_LIMITS } from "../engine/dump.js";
-import { requireAdopted } from "../engine/foreign.js";
-import { type ChangeOptions, confirmPlan } from "../engine/locked.js";
-import { withSession } from "../engine/session.js";
+import { amend, type ChangeResult } from "../engine/amend.js";
+import { requireAdopted } from "../engine/plan/other-tools.js";
 import { loadChain } from "../migrations/chain.js";
 import { addMigration } from "../migrations/scaffold.js";
 import { forAnyDatabase } from "../migrations/templates.js";
-
-import { amend, type ChangeResult } from "./amend.js";
+import { type ChangeOptions, confirmPlan } from "../session/locked.js";
+import { dumpSchema, EMULATOR_DUMP_LIMITS } from "../session/schema-dump.js";
+import { withSession } from "../session/session.js";
 import { type Look, lookAt } from "./inspect.js";
 import { markApplied } from "./stamp.js";
 

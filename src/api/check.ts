@@ -1,10 +1,10 @@
 import { SpanshiftError } from "../base/errors.js";
 import { loadConfig } from "../config/config.js";
-import { lintChain, type Unanalysed } from "../engine/analysis.js";
-import { offlineOptionsOf } from "../engine/prepare.js";
-import { emitterOf, type Options } from "../engine/session.js";
+import { offlineOptionsOf } from "../engine/run/prepare.js";
 import { indexOfTarget, loadChain } from "../migrations/chain.js";
-import type { Finding } from "../schema/lint.js";
+import { lintChain, type Unanalysed } from "../review/lint-chain.js";
+import type { Finding } from "../schema/lint/lint.js";
+import { emitterOf, type Options } from "../session/session.js";
 
 interface CheckOptions extends Options {
   /** Reports only on the migrations after this revision. */

@@ -3,17 +3,22 @@ import type { DatabaseInfo, Dialect } from "../base/types.js";
 import { listSome } from "../base/words.js";
 import { type Config, loadConfig } from "../config/config.js";
 import { requireTarget } from "../config/target.js";
-import { schemaAfter, type Unanalysed } from "../engine/analysis.js";
-import { requireAdopted } from "../engine/foreign.js";
-import { offlineOptionsOf, readOptionsOf, runsIn } from "../engine/prepare.js";
-import { isSkippedOnEmulator } from "../engine/runner.js";
-import { emitterOf, type Options, withSession } from "../engine/session.js";
-import { bookkeepingTables, foreignTablesIn, liveSchema, schemaInFile } from "../engine/sides.js";
+import { requireAdopted } from "../engine/plan/other-tools.js";
+import { offlineOptionsOf, readOptionsOf, runsIn } from "../engine/run/prepare.js";
+import { isSkippedOnEmulator } from "../engine/run/step-runner.js";
 import { loadChain } from "../migrations/chain.js";
 import { label } from "../migrations/migration.js";
-import { type Difference, diffSchemas, isSame, removeIgnored } from "../schema/diff.js";
-import { allowForRewriting, limitToEmulator } from "../schema/live-view.js";
+import { schemaAfter, type Unanalysed } from "../review/lint-chain.js";
+import { type Difference, diffSchemas, isSame, removeIgnored } from "../schema/diff/diff.js";
+import { allowForRewriting, limitToEmulator } from "../schema/diff/live-view.js";
 import type { Schema } from "../schema/schema.js";
+import {
+  bookkeepingTables,
+  foreignTablesIn,
+  liveSchema,
+  schemaInFile,
+} from "../session/live-schema.js";
+import { emitterOf, type Options, withSession } from "../session/session.js";
 import { withLook } from "./inspect.js";
 
 interface CompareOptions extends Options {

@@ -1,8 +1,8 @@
 import { loadConfig } from "../config/config.js";
 import { requireTarget } from "../config/target.js";
 import { migrate } from "../engine/migrate.js";
-import { emitterOf, type Options, withInterrupt } from "../engine/session.js";
-import { createThrowaway } from "../engine/throwaway.js";
+import { emitterOf, type Options, withInterrupt } from "../session/session.js";
+import { createThrowaway } from "../session/throwaway.js";
 import { ClientDatabase, type Database } from "../spanner/client-database.js";
 import { type Emulator, launchEmulator } from "../spanner/emulator.js";
 import { type UpgradeOptions, upgradeRequest, withChain } from "./migrate.js";

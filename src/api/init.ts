@@ -6,7 +6,7 @@ import { loadConfig, rejectEmptyOptions } from "../config/config.js";
 import { CONFIG_FILE, findConfigFile } from "../config/file.js";
 import { checkIds } from "../config/target.js";
 import { renderConfig } from "../config/template.js";
-import { emitterOf, type Options, withSession } from "../engine/session.js";
+import { emitterOf, type Options, withSession } from "../session/session.js";
 
 export interface InitResult {
   readonly configFile: string;

@@ -1,11 +1,11 @@
 import { SpanshiftError } from "../base/errors.js";
 import type { DatabaseInfo, Direction } from "../base/types.js";
 import { loadConfig } from "../config/config.js";
-import { requireAdopted } from "../engine/foreign.js";
-import { type Problem, problemOf } from "../engine/plan.js";
-import { type Options, type Session, withSession } from "../engine/session.js";
-import { currentOf, type Entry, type MigrationState, survey } from "../engine/survey.js";
+import { requireAdopted } from "../engine/plan/other-tools.js";
+import { type Problem, problemOf } from "../engine/plan/plan.js";
+import { currentOf, type Entry, type MigrationState, survey } from "../engine/plan/survey.js";
 import type { Chain } from "../migrations/chain.js";
+import { type Options, type Session, withSession } from "../session/session.js";
 import { type AuditEntry, readAuditLog } from "../state/audit.js";
 import type { State, UnfinishedLoad } from "../state/state.js";
 import { withChain } from "./migrate.js";

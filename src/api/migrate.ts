@@ -1,10 +1,10 @@
 import { messageOf, SpanshiftError } from "../base/errors.js";
 import { type Config, loadConfig } from "../config/config.js";
 import { migrate, type Request, type RunOptions, type RunResult } from "../engine/migrate.js";
-import { planDowngrade, planUpgrade, remainderOf } from "../engine/plan.js";
-import { readOptionsOf } from "../engine/prepare.js";
-import { type Options, type Session, withSession } from "../engine/session.js";
+import { planDowngrade, planUpgrade, remainderOf } from "../engine/plan/plan.js";
+import { readOptionsOf } from "../engine/run/prepare.js";
 import { type Chain, indexOfTarget, loadChain } from "../migrations/chain.js";
+import { type Options, type Session, withSession } from "../session/session.js";
 
 export interface UpgradeOptions extends RunOptions {
   /** The last revision to apply. By default, all are. */
@@ -83,7 +83,7 @@ export function downgradeRequest(chain: Chain, options: DowngradeOptions): Reque
 function linter(session: Session, chain: Chain): Request["review"] {
   return async (entries, state) => {
     try {
-      const { lintChain } = await import("../engine/analysis.js");
+      const { lintChain } = await import("../review/lint-chain.js");
       const pending = new Set(entries.map(({ migration }) => migration));
       const options = readOptionsOf(session.config, session.dialect, state);
       const { checkSince } = session.config;

@@ -2,8 +2,6 @@ import { existsSync } from "node:fs";
 import { SpanshiftError } from "../base/errors.js";
 import { displayPath, indent } from "../base/words.js";
 import { type Config, loadConfig } from "../config/config.js";
-import { emitterOf, type Options } from "../engine/session.js";
-import { bookkeepingTables, foreignTablesIn } from "../engine/sides.js";
 import { addMigration, type Content, type NewMigration } from "../migrations/scaffold.js";
 import { type DraftStatement, forAnyDatabase } from "../migrations/templates.js";
 import {
@@ -12,8 +10,10 @@ import {
   isSame,
   nameNewConstraints,
   removeIgnored,
-} from "../schema/diff.js";
+} from "../schema/diff/diff.js";
 import { Schema } from "../schema/schema.js";
+import { bookkeepingTables, foreignTablesIn } from "../session/live-schema.js";
+import { emitterOf, type Options } from "../session/session.js";
 import { offlineSide } from "./diff.js";
 
 interface NewOptions extends Options {

@@ -1,8 +1,8 @@
 import { loadConfig } from "../config/config.js";
-import type { Options } from "../engine/session.js";
 import { indexOfTarget, invalidChain, linkProblems } from "../migrations/chain.js";
 import { discover } from "../migrations/discover.js";
 import { planRelinks, rewriteParent } from "../migrations/rebase.js";
+import type { Options } from "../session/session.js";
 
 interface RebaseOptions extends Options {
   /** A migration of the branch that goes last. By default, the branch that started later does. */

@@ -2,16 +2,21 @@ import { dirname, resolve } from "node:path";
 import { SpanshiftError } from "../base/errors.js";
 import { hashFile } from "../base/text-file.js";
 import { plural } from "../base/words.js";
-import { type ChangeOptions, confirmPlan, withLock } from "../engine/locked.js";
-import { completionOf } from "../engine/migration-run.js";
-import { type Problem, problemOf } from "../engine/plan.js";
-import { forgottenOperation, isForgettable, Settler, statementsOf } from "../engine/settle.js";
-import type { Entry } from "../engine/survey.js";
+import { type Amendment, amend, type ChangeResult } from "../engine/amend.js";
+import { type Problem, problemOf } from "../engine/plan/plan.js";
+import type { Entry } from "../engine/plan/survey.js";
+import {
+  forgottenOperation,
+  isForgettable,
+  Settler,
+  statementsOf,
+} from "../engine/run/ddl-settler.js";
+import { completionOf } from "../engine/run/migration-run.js";
 import { indexOfTarget } from "../migrations/chain.js";
 import { label, type Migration } from "../migrations/migration.js";
+import { type ChangeOptions, confirmPlan, withLock } from "../session/locked.js";
 import { findDdl } from "../spanner/ddl.js";
 import type { State } from "../state/state.js";
-import { type Amendment, amend, type ChangeResult } from "./amend.js";
 import { type Look, withLook } from "./inspect.js";
 import { markApplied, markReverted } from "./stamp.js";
 

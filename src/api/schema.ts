@@ -1,7 +1,7 @@
 import type { DatabaseInfo, Dialect } from "../base/types.js";
 import { loadConfig } from "../config/config.js";
-import { dumpSchema } from "../engine/dump.js";
-import { type Options, withSession } from "../engine/session.js";
+import { dumpSchema } from "../session/schema-dump.js";
+import { type Options, withSession } from "../session/session.js";
 
 export interface SchemaResult {
   readonly database: DatabaseInfo;

@@ -1,11 +1,11 @@
-import type { ChangeOptions } from "../engine/locked.js";
-import { completionOf } from "../engine/migration-run.js";
-import { runsIn } from "../engine/prepare.js";
-import type { Session } from "../engine/session.js";
-import type { Entry } from "../engine/survey.js";
+import { type Amendment, amend, type ChangeResult } from "../engine/amend.js";
+import type { Entry } from "../engine/plan/survey.js";
+import { completionOf } from "../engine/run/migration-run.js";
+import { runsIn } from "../engine/run/prepare.js";
 import { indexOfTarget } from "../migrations/chain.js";
 import type { Migration } from "../migrations/migration.js";
-import { type Amendment, amend, type ChangeResult } from "./amend.js";
+import type { ChangeOptions } from "../session/locked.js";
+import type { Session } from "../session/session.js";
 import { withLook } from "./inspect.js";
 
 /**

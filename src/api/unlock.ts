@@ -1,11 +1,11 @@
 import { formatTime } from "../base/words.js";
 import { loadConfig } from "../config/config.js";
-import { type ChangeOptions, confirmPlan } from "../engine/locked.js";
-import { withSession } from "../engine/session.js";
+import type { ChangeResult } from "../engine/amend.js";
+import { type ChangeOptions, confirmPlan } from "../session/locked.js";
+import { withSession } from "../session/session.js";
 import { AuditLog } from "../state/audit.js";
 import { lockBusy } from "../state/lease.js";
 import { readLock, removeLock } from "../state/lock.js";
-import type { ChangeResult } from "./amend.js";
 
 export interface UnlockResult extends ChangeResult {
   /** The lock as it was found; null when it was free. */

@@ -3,8 +3,8 @@ import { SpanshiftError } from "../base/errors.js";
 import type { Emit } from "../base/types.js";
 import { didYouMean } from "../base/words.js";
 import { type Column, columnOf, type KeyPart } from "../schema/model.js";
+import { nameOf } from "../schema/parse/text.js";
 import type { Schema } from "../schema/schema.js";
-import { nameOf } from "../schema/text.js";
 import { isTooLarge } from "../spanner/status.js";
 import type { ReadWriteTransaction } from "../spanner/transaction.js";
 import {
@@ -17,13 +17,13 @@ import {
 import type { Query, SpannerType, Wire } from "../spanner/wire.js";
 import { quoteName } from "../sql/cursor.js";
 import type { Checkpoint } from "../state/records.js";
-import { parseJson, spellJson } from "./json.js";
-import type { Ledger } from "./ledger.js";
+import { parseJson, spellJson } from "./convert/json.js";
+import { type ReadyRow, RowConverter, toMutations } from "./convert/rows.js";
 import type { WriteOptions } from "./options.js";
-import { BATCH_CELLS, Pace } from "./pace.js";
-import { type ReadyRow, RowConverter, toMutations } from "./rows.js";
 import { BadValue } from "./source.js";
 import { Target } from "./target.js";
+import type { Ledger } from "./write/ledger.js";
+import { BATCH_CELLS, Pace } from "./write/pace.js";
 
 type Produced = Row | readonly Row[] | null | undefined;
 

@@ -1,7 +1,7 @@
 import { SpanshiftError } from "../base/errors.js";
-import type { Job } from "./resumption.js";
-import { applyMap, RowConverter } from "./rows.js";
+import { applyMap, RowConverter } from "./convert/rows.js";
 import { BadValue } from "./source.js";
+import type { Job } from "./write/resumption.js";
 
 /** Each object in a bucket costs a round trip. */
 const FILES_AT_ONCE = 8;

@@ -2,8 +2,8 @@
 export { BACKFILL_OPTIONS, Backfill } from "./backfill.js";
 export { checkHeaders } from "./headers.js";
 export { fileJob, findFiles, planJobs } from "./jobs.js";
-export { Ledger } from "./ledger.js";
 export { runJob } from "./load.js";
-export { objectSource } from "./objects.js";
-export { Rejects } from "./rejects.js";
+export { objectSource } from "./sources/objects.js";
 export { Target } from "./target.js";
+export { Ledger } from "./write/ledger.js";
+export { Rejects } from "./write/rejects.js";

@@ -2,19 +2,19 @@ import { dirname, resolve } from "node:path";
 import { messageOf, SpanshiftError } from "../base/errors.js";
 import type { Emit } from "../base/types.js";
 import { didYouMean } from "../base/words.js";
-import { inCreationOrder } from "../schema/diff-plan.js";
+import { inCreationOrder } from "../schema/diff/plan.js";
+import { nameOf } from "../schema/parse/text.js";
 import type { Schema } from "../schema/schema.js";
-import { nameOf } from "../schema/text.js";
 import type { Connection } from "../spanner/connection.js";
-import { bucketFiles } from "./buckets.js";
-import { CsvSource } from "./csv.js";
-import { inLoadOrder } from "./cycles.js";
-import { type DataFile, localFiles, stemOf } from "./files.js";
-import { JsonLinesSource } from "./jsonl.js";
-import { csvFilesIn, readManifest } from "./named-files.js";
 import type { RowOptions } from "./options.js";
-import type { Job } from "./resumption.js";
+import { bucketFiles } from "./sources/buckets.js";
+import { CsvSource } from "./sources/csv.js";
+import { type DataFile, localFiles, stemOf } from "./sources/files.js";
+import { JsonLinesSource } from "./sources/jsonl.js";
+import { csvFilesIn, readManifest } from "./sources/named-files.js";
 import { Target } from "./target.js";
+import { inLoadOrder } from "./write/cycles.js";
+import type { Job } from "./write/resumption.js";
 
 /** Which files go to which tables. With none of it, each `<table>.csv` in `cwd` does. */
 export interface Selection {

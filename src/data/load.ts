@@ -1,12 +1,12 @@
 import type { Emit } from "../base/types.js";
-import type { Ledger } from "./ledger.js";
+import { applyMap, type ReadyRow, RowConverter } from "./convert/rows.js";
 import type { RowOptions } from "./options.js";
-import { Pace } from "./pace.js";
-import type { Rejects } from "./rejects.js";
-import { isRepeatable, type Job, Resumption } from "./resumption.js";
-import { applyMap, type ReadyRow, RowConverter } from "./rows.js";
 import { BadValue, type SourceRecord } from "./source.js";
-import { BatchWriter } from "./writer.js";
+import type { Ledger } from "./write/ledger.js";
+import { Pace } from "./write/pace.js";
+import type { Rejects } from "./write/rejects.js";
+import { isRepeatable, type Job, Resumption } from "./write/resumption.js";
+import { BatchWriter } from "./write/writer.js";
 
 interface JobSetting {
   /** Undefined in a dry run, which converts every row and writes none. */

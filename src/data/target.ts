@@ -1,8 +1,8 @@
 import { SpanshiftError } from "../base/errors.js";
 import { didYouMean } from "../base/words.js";
 import { type Column, foreignKeysOf, isKeyColumn, type Table } from "../schema/model.js";
+import { nameOf } from "../schema/parse/text.js";
 import type { Schema } from "../schema/schema.js";
-import { nameOf } from "../schema/text.js";
 
 /** Ignores what people add to a column's name in a header: case, spaces, underscores and hyphens. */
 export function looseName(name: string): string {

@@ -1,28 +1,28 @@
 import { SpanshiftError } from "../base/errors.js";
 import type { DatabaseInfo, Direction } from "../base/types.js";
 import type { Chain } from "../migrations/chain.js";
-import type { Finding } from "../schema/lint.js";
-import type { DowngradeRecord } from "../state/records.js";
-import type { State } from "../state/state.js";
-import { type Course, previewCourse, runCourse } from "./drive.js";
-import { reportFailure } from "./failure.js";
-import { requireAdopted } from "./foreign.js";
-import { LiveExecutor } from "./live.js";
+import type { Finding } from "../schema/lint/lint.js";
 import {
   type ChangeOptions,
   confirmPlan,
   type Locked,
   type PlannedChange,
   withLock,
-} from "./locked.js";
-import { Operations } from "./operations.js";
-import { aheadWarning, planDowngrade, planUpgrade, requireSound } from "./plan.js";
-import { type Prepared, prepare } from "./prepare.js";
-import type { PreviewAction } from "./preview.js";
-import { StepRunner } from "./runner.js";
-import type { Session } from "./session.js";
-import { type FinishedMigration, Settler } from "./settle.js";
-import { currentOf, type Entry, survey } from "./survey.js";
+} from "../session/locked.js";
+import type { Session } from "../session/session.js";
+import type { DowngradeRecord } from "../state/records.js";
+import type { State } from "../state/state.js";
+import { requireAdopted } from "./plan/other-tools.js";
+import { aheadWarning, planDowngrade, planUpgrade, requireSound } from "./plan/plan.js";
+import { currentOf, type Entry, survey } from "./plan/survey.js";
+import { Operations } from "./run/ddl-operations.js";
+import { type FinishedMigration, Settler } from "./run/ddl-settler.js";
+import { reportFailure } from "./run/failure-report.js";
+import { LiveExecutor } from "./run/live-executor.js";
+import { type Prepared, prepare } from "./run/prepare.js";
+import type { PreviewAction } from "./run/preview-executor.js";
+import { type Course, previewCourse, runCourse } from "./run/sequence.js";
+import { StepRunner } from "./run/step-runner.js";
 
 export interface RunOptions extends ChangeOptions {
   /** Goes ahead although a pending migration lies behind an applied one. */

@@ -9,9 +9,9 @@ import {
   type SchemaObject,
   type Table,
 } from "./model.js";
-import { DATABASE, parseDdl } from "./parse.js";
-import { grantOf } from "./parse-grant.js";
-import { nameOf, textOf } from "./text.js";
+import { grantOf } from "./parse/grant.js";
+import { DATABASE, parseDdl } from "./parse/statement.js";
+import { nameOf, textOf } from "./parse/text.js";
 
 /** The objects of a database, built up by applying DDL. It judges nothing: that is for the rules. */
 export class Schema {

@@ -12,7 +12,7 @@ import {
   type Table,
   type Text,
 } from "./model.js";
-import { isBuiltIn } from "./parse-column.js";
+import { isBuiltIn } from "./parse/column.js";
 import type { Schema } from "./schema.js";
 
 /** Something that needs a column or a table. */

@@ -1,0 +1,232 @@
+import { isLosslessNumber } from "lossless-json";
+import type { Column, ColumnType } from "../../schema/model.js";
+import { encode, isClientValue } from "../../spanner/values.js";
+import { COMMIT_TIMESTAMP, type Wire } from "../../spanner/wire.js";
+import type { ValueOptions } from "../options.js";
+import { BadValue } from "../source.js";
+import { checkNesting, spellJson } from "./json.js";
+import { readList } from "./lists.js";
+import { digitsOf, plainNumber } from "./numbers.js";
+import { readDate, readTimestamp } from "./times.js";
+
+export interface Reading extends ValueOptions {
+  /** Whether values come as text, as from CSV. */
+  readonly textual: boolean;
+  readonly postgres: boolean;
+  /** Whether the file looks like one from a country that writes a thousand as 1.000. */
+  readonly continental?: boolean;
+}
+
+/** Gives a value as Spanner takes it, or undefined when it is not of the type. May throw `BadValue`. */
+type Conversion = (value: unknown, type: ColumnType, reading: Reading) => Wire | undefined;
+
+const MAX_CELL_BYTES = 10 * 2 ** 20;
+const MAX_CHARACTERS = 2_621_440;
+/** Above what PostgreSQL's numeric holds. Working out a longer one could take minutes. */
+const MAX_NUMBER_CHARACTERS = 150_000;
+const BOOLEANS = new Map(
+  Object.entries({
+    true: true,
+    t: true,
+    yes: true,
+    y: true,
+    1: true,
+    false: false,
+    f: false,
+    no: false,
+    n: false,
+    0: false,
+  }),
+);
+const BASE64 = /^[\w+/-]*={0,2}$/;
+
+/** Converts the values of one column. The function throws `BadValue` for one that does not fit. */
+export function converterFor({ type }: Column, reading: Reading): (value: unknown) => Wire {
+  const conversion = CONVERSIONS[type.base] ?? protoOrEnum;
+  const scalar = (given: unknown, how: Reading): Wire => {
+    const value = isClientValue(given) ? (given as { value: unknown }).value : given;
+    const converted = conversion(
+      typeof value === "string" && !KEEPS_SPACES.has(type.base) ? value.trim() : value,
+      type,
+      how,
+    );
+    if (converted === undefined)
+      throw new BadValue(
+        `is not ${type.array ? "an array of that type" : "of that type"}${EXAMPLES[type.base] ?? ""}`,
+      );
+    return converted;
+  };
+  if (!type.array) return (value) => scalar(value, reading);
+
+  // Inside an array a comma parts the elements, so it cannot be a decimal mark.
+  const inside = { ...reading, decimal: "." as const };
+  return (value) => {
+    const elements =
+      typeof value === "string"
+        ? readList(value.trim(), type.base)
+        : ArrayBuffer.isView(value)
+          ? Array.from(value as Float32Array)
+          : value;
+    if (!Array.isArray(elements))
+      throw new BadValue("is not an array, such as [1,2], ['a','b'] or {1,2}");
+    if (type.vectorLength !== undefined && elements.length !== type.vectorLength) {
+      throw new BadValue(
+        `has ${elements.length} elements, and the column takes ${type.vectorLength}`,
+      );
+    }
+    if (type.vectorLength !== undefined && elements.includes(null))
+      throw new BadValue("has a NULL, which a vector cannot");
+    return elements.map((element) =>
+      element === null || element === undefined ? null : scalar(element, inside),
+    );
+  };
+}
+
+const KEEPS_SPACES = new Set(["STRING", "BYTES", "JSON"]);
+
+const EXAMPLES: Readonly<Record<string, string>> = {
+  BOOL: ", such as true or false",
+  DATE: ": give a day that exists, such as 2026-01-31",
+  TIMESTAMP: ", such as 2026-01-31 09:30:00",
+};
+
+/** The plain spelling of a number of any kind. */
+function numberText(value: unknown, reading: Reading, whole = false): string | undefined {
+  if (
+    (typeof value === "string" || isLosslessNumber(value)) &&
+    String(value).length > MAX_NUMBER_CHARACTERS
+  )
+    throw new BadValue("is longer than the limit of 150,000 characters for a number");
+  if (typeof value === "string")
+    return plainNumber(value, reading.decimal, whole || Boolean(reading.continental));
+  const numeric = typeof value === "bigint" || Number.isFinite(value) || isLosslessNumber(value);
+  return numeric ? String(value) : undefined;
+}
+
+const int64: Conversion = (value, _, reading) => {
+  if (typeof value === "string" && /^(0|-?[1-9]\d{0,17})$/.test(value)) return value;
+  const text = numberText(value, reading, true);
+  if (text === undefined) return undefined;
+  // A spreadsheet shows a long number as 1.23E+17, and saves it so.
+  if (
+    (typeof value === "string" && /e/i.test(text)) ||
+    (typeof value === "number" && Math.abs(value) > Number.MAX_SAFE_INTEGER)
+  ) {
+    throw new BadValue("may have lost digits; give all of them, as text or a bigint");
+  }
+  const { negative, whole, fraction } = digitsOf(text);
+  if (fraction) throw new BadValue("is not a whole number");
+  const number = BigInt(negative ? `-${whole}` : whole);
+  if (BigInt.asIntN(64, number) !== number) throw new BadValue("is out of range");
+  return String(number);
+};
+
+const float: Conversion = (value, { base }, reading) => {
+  const text = numberText(value, reading);
+  if (text === undefined) {
+    const [, sign, name] = /^([+-]?)(inf|infinity|nan)$/i.exec(String(value)) ?? [];
+    return name && (/nan/i.test(name) ? "NaN" : `${sign === "-" ? "-" : ""}Infinity`);
+  }
+  const number = base === "FLOAT32" ? Math.fround(Number(text)) : Number(text);
+  if (!Number.isFinite(number)) throw new BadValue("is out of range");
+  return number;
+};
+
+const numeric: Conversion = (value, _, reading) => {
+  if (reading.postgres && /^nan$/i.test(String(value))) return "NaN";
+  const text = numberText(value, reading);
+  if (text === undefined) return undefined;
+  const { negative, whole, fraction } = digitsOf(text);
+  if (reading.postgres && /^-?\d+\.\d+$/.test(text)) return text;
+  if (!reading.postgres && (whole.length > 29 || fraction.length > 9)) {
+    throw new BadValue(
+      "has more digits than the 29 before the point and 9 after it that the column keeps",
+    );
+  }
+  return `${negative ? "-" : ""}${whole}${fraction && `.${fraction}`}`;
+};
+
+const string: Conversion = (value, { length }) => {
+  if (typeof value === "object" && !isLosslessNumber(value))
+    return value instanceof Date ? value.toJSON() : undefined;
+  const text = String(value);
+  const limit = Math.min(length, MAX_CHARACTERS);
+  // Spanner counts code points, which are never more than JavaScript's units.
+  const count = text.length > limit ? text.replace(/[\ud800-\udbff]/g, "").length : 0;
+  if (count > limit) throw new BadValue(`has ${count} characters, and the column takes ${limit}`);
+  if (!text.isWellFormed()) throw new BadValue("holds half of a UTF-16 surrogate pair");
+  return text;
+};
+
+function readBytes(text: string, spelling: NonNullable<ValueOptions["bytes"]>): Buffer {
+  if (spelling === "text") return Buffer.from(text);
+  const digits = spelling === "hex" ? text.trim().replace(/^(\\x|0x)/, "") : text.trim();
+  const valid =
+    spelling === "hex"
+      ? /^[\da-f]*$/i.test(digits) && digits.length % 2 === 0
+      : BASE64.test(digits) && digits.length % 4 !== 1;
+  if (!valid)
+    throw new BadValue(`is not ${spelling}; if it is spelled otherwise, say so with --bytes`);
+  return Buffer.from(digits, spelling);
+}
+
+const bytes: Conversion = (value, { length }, reading) => {
+  if (typeof value === "string" && reading.textual && !reading.bytes) {
+    const encoded =
+      /^\\x[\da-f]+$/i.test(value) ||
+      (BASE64.test(value) && value.length % 4 === 0 && !/^(\w?[a-z_-]*|\d+)$/.test(value));
+    if (encoded) throw new BadValue("could be text, base64 or hex; say which with --bytes");
+  }
+  const content =
+    typeof value === "string"
+      ? readBytes(value, reading.bytes ?? (reading.textual ? "text" : "base64"))
+      : value;
+  if (!(content instanceof Uint8Array)) return undefined;
+  const limit = Math.min(length, MAX_CELL_BYTES);
+  if (content.length > limit)
+    throw new BadValue(`has ${content.length} bytes, and the column takes ${limit}`);
+  return encode(content);
+};
+
+/** The schema does not say which of the two a named type is; a whole number can only be meant as an enum. */
+const protoOrEnum: Conversion = (value, type, reading) =>
+  /^-?\d{1,10}$/.test(String(value))
+    ? String(value)
+    : bytes(value, type, { ...reading, bytes: "base64" });
+
+const json: Conversion = (value, _, { textual }) => {
+  const text = textual && typeof value === "string" ? value : spellJson(value);
+  if (Buffer.byteLength(text) > MAX_CELL_BYTES)
+    throw new BadValue("is larger than the 10 MiB that a cell takes");
+  if (text === value) checkNesting(text);
+  try {
+    if (text === value) JSON.parse(text);
+    return text;
+  } catch {
+    return undefined;
+  }
+};
+
+const CONVERSIONS: Readonly<Record<string, Conversion>> = {
+  INT64: int64,
+  FLOAT32: float,
+  FLOAT64: float,
+  NUMERIC: numeric,
+  STRING: string,
+  BYTES: bytes,
+  JSON: json,
+  BOOL: (value) =>
+    typeof value === "object" ? undefined : BOOLEANS.get(String(value).toLowerCase()),
+  UUID: (value) =>
+    /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i.test(String(value))
+      ? String(value).toLowerCase()
+      : undefined,
+  DATE: (value, _, reading) =>
+    readDate(value instanceof Date ? String(value.toJSON()).slice(0, 10) : String(value), reading),
+  TIMESTAMP(value, _, reading) {
+    const text = String(value instanceof Date ? value.toJSON() : value);
+    return /^(spanner\.)?(pending_)?commit_timestamp\(\)$/i.test(text)
+      ? COMMIT_TIMESTAMP
+      : readTimestamp(text, reading);
+  },
+};

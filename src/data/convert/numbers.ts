@@ -1,0 +1,53 @@
+import type { ValueOptions } from "../options.js";
+import { BadValue } from "../source.js";
+
+const PLAIN = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
+const MAYBE_THOUSANDS = /^[+-]?[1-9]\d{0,2}\.\d{3}$/;
+const WITH_MARK = {
+  ".": /^[+-]?([1-9]\d{0,2}([,' \u00a0\u202f’])\d{3}(\2\d{3})*|\d*)(\.\d+)?(e[+-]?\d+)?$/i,
+  ",": /^[+-]?([1-9]\d{0,2}([.' \u00a0\u202f’])\d{3}(\2\d{3})*|\d*)(,\d+)?(e[+-]?\d+)?$/i,
+};
+
+/**
+ * A number as people write it, in the form that programs do; or undefined if it is none.
+ * `doubtful` says that 1.234 could be a thousand and more here, although it is a plain number.
+ */
+export function plainNumber(
+  given: string,
+  decimal: ValueOptions["decimal"],
+  doubtful: boolean,
+): string | undefined {
+  if (
+    decimal !== "," &&
+    PLAIN.test(given) &&
+    !(doubtful && !decimal && MAYBE_THOUSANDS.test(given))
+  )
+    return given;
+  const text = given.replace("\u2212", "-");
+  const readings = (decimal ? [decimal] : ([".", ","] as const))
+    .filter((mark) => WITH_MARK[mark].test(text) && /\d/.test(text))
+    .map((mark) =>
+      text.replace(mark === "." ? /[^\d.e+-]/gi : /[^\d,e+-]/gi, "").replace(",", "."),
+    );
+  if (new Set(readings).size > 1) {
+    throw new BadValue(
+      `could be ${readings.join(" or ")}; say which is the decimal mark, with --decimal . or --decimal ,`,
+    );
+  }
+  return readings.find((reading) => PLAIN.test(reading));
+}
+
+/** The digits of a plain number, with its exponent worked in and no needless zeros. */
+export function digitsOf(plain: string): { negative: boolean; whole: string; fraction: string } {
+  const [, sign, whole = "", fraction = "", exponent = "0"] =
+    /^([+-]?)(\d*)\.?(\d*)(?:e(.+))?$/i.exec(plain) ?? [];
+  if (Math.abs(Number(exponent)) > 200_000) throw new BadValue("is out of range");
+  const point = whole.length + Number(exponent);
+  const digits = "0".repeat(Math.max(0, -point)) + (whole + fraction).padEnd(point, "0");
+  const cut = Math.max(0, point);
+  return {
+    negative: sign === "-",
+    whole: digits.slice(0, cut).replace(/^0+/, "") || "0",
+    fraction: digits.slice(cut).replace(/(?<!0)0+$/, ""),
+  };
+}

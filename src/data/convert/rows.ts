@@ -1,0 +1,209 @@
+import { SpanshiftError } from "../../base/errors.js";
+import { abridge, didYouMean, listSome } from "../../base/words.js";
+import type { Column } from "../../schema/model.js";
+import type { Row } from "../../spanner/values.js";
+import { COMMIT_TIMESTAMP, type Mutation, type Wire, type WriteMode } from "../../spanner/wire.js";
+import type { RowOptions } from "../options.js";
+import { BadValue, REASON_FIELD } from "../source.js";
+import type { Target } from "../target.js";
+import { converterFor, type Reading } from "./cells.js";
+import { isTooDeep, spellJson, TOO_DEEP } from "./json.js";
+
+/** A row that is ready to be written. Rows with the same columns share that array. */
+export interface ReadyRow {
+  readonly columns: readonly string[];
+  readonly cells: readonly Wire[];
+  /** Where its key columns are among the cells. */
+  readonly keyIndexes: readonly number[];
+}
+
+interface Layout extends Omit<ReadyRow, "cells"> {
+  /** `from` is the index among the source's values, or -1 for the commit timestamp. */
+  readonly fields: readonly { column: Column; from: number; convert: (value: unknown) => Wire }[];
+}
+
+/** A JSON Lines file could have a different set of fields in each line. */
+const MAX_LAYOUTS = 1000;
+
+/** Turns named values into cells, by the types of a table's columns. */
+export class RowConverter {
+  readonly #target: Target;
+  readonly #options: RowOptions;
+  readonly #reading: Reading;
+  readonly #stamped: readonly Column[];
+  readonly #layouts = new Map<string, Layout>();
+  #last: { names: readonly string[]; layout: Layout } | undefined;
+
+  constructor(
+    target: Target,
+    options: RowOptions,
+    source: Pick<Reading, "textual" | "continental">,
+  ) {
+    this.#target = target;
+    this.#options = options;
+    this.#reading = {
+      ...options,
+      textual: source.textual,
+      continental: source.continental,
+      postgres: target.postgres,
+    };
+    this.#stamped = (options.commitTimestamp ?? []).flatMap((name) => target.column(name) ?? []);
+    const unfit = this.#stamped.find(
+      ({ type, options: own }) =>
+        !type.commitTimestamp && !/true/i.test(own.get("allow_commit_timestamp") ?? ""),
+    );
+    if (unfit)
+      throw new SpanshiftError(
+        "invalid_data",
+        `${target.name}.${unfit.name.text} does not allow commit timestamps`,
+      );
+  }
+
+  fromObject(row: Row): ReadyRow {
+    if (isTooDeep(row)) throw new BadValue(`the row ${TOO_DEEP}`);
+    const entries = Object.entries(row).filter(([, value]) => value !== undefined);
+    return this.convert(
+      entries.map(([name]) => name),
+      entries.map(([, value]) => value),
+    );
+  }
+
+  /** Throws `BadValue`. */
+  convert(names: readonly string[], values: readonly unknown[]): ReadyRow {
+    const { fields, columns, keyIndexes } = this.layoutOf(names);
+    const cells: Wire[] = [];
+    for (const { column, from, convert } of fields) {
+      const value = from === -1 ? COMMIT_TIMESTAMP : values[from];
+      if (value === null || value === undefined) {
+        if (column.notNull) return this.#withDefault(column, names, values, from);
+        cells.push(null);
+        continue;
+      }
+      try {
+        cells.push(convert(value));
+      } catch (error) {
+        if (!(error instanceof BadValue)) throw error;
+        const shown = abridge(
+          typeof value === "string" ? JSON.stringify(value.slice(0, 200)) : spellJson(value),
+          80,
+        );
+        throw new BadValue(
+          `column ${column.name.text} is ${column.type.sql}: ${shown} ${error.message}`,
+        );
+      }
+    }
+    return { columns, cells, keyIndexes };
+  }
+
+  /** Throws `BadValue` if rows with these fields cannot be written. */
+  layoutOf(names: readonly string[]): Layout {
+    if (this.#last?.names === names) return this.#last.layout;
+    const id = names.join("\0");
+    const layout = this.#layouts.get(id) ?? this.#plan(names);
+    if (this.#layouts.size < MAX_LAYOUTS) this.#layouts.set(id, layout);
+    this.#last = { names, layout };
+    return layout;
+  }
+
+  /** An empty value for a column that cannot be NULL can only mean its default. */
+  #withDefault(
+    column: Column,
+    names: readonly string[],
+    values: readonly unknown[],
+    index: number,
+  ): ReadyRow {
+    const creates = this.#options.mode !== "update" && this.#options.mode !== "upsert";
+    if (creates && (column.default ?? column.identity))
+      return this.convert(names.toSpliced(index, 1), values.toSpliced(index, 1));
+    const advice =
+      column.type.base === "STRING" && this.#reading.textual
+        ? '. To load empty text, write "" in a file that leaves other cells unquoted, or choose another marker for NULL with --null'
+        : "";
+    throw new BadValue(
+      `column ${column.name.text} is ${column.type.sql} NOT NULL, and has no value${advice}`,
+    );
+  }
+
+  #plan(names: readonly string[]): Layout {
+    const target = this.#target;
+    const sources = new Map<Column, number>();
+    for (const [index, name] of names.entries()) {
+      const column = target.column(name);
+      if (!column && (name === REASON_FIELD || name === "" || this.#options.ignoreUnknown))
+        continue;
+      if (!column) {
+        const advice =
+          didYouMean(name, target.columnNames) ||
+          " Use --map to give it one, or --ignore-unknown to leave it out.";
+        throw new BadValue(`${target.name} has no column "${abridge(name, 60)}".${advice}`);
+      }
+      if (sources.has(column)) throw new BadValue(`column ${column.name.text} is given twice`);
+      if (!column.generated) sources.set(column, index);
+    }
+    for (const column of this.#stamped) sources.set(column, -1);
+
+    const updates = this.#options.mode === "update";
+    const isRequired = (column: Column): boolean =>
+      !column.generated &&
+      (updates
+        ? target.isKey(column)
+        : (column.notNull || target.isKey(column)) && !column.default && !column.identity);
+    const missing = target.table.columns.filter(
+      (column) => isRequired(column) && !sources.has(column),
+    );
+    if (missing.length > 0)
+      throw new BadValue(
+        `there is no value for ${listSome(missing.map(({ name }) => name.text))}, which ${target.name} requires`,
+      );
+    if (sources.size === 0)
+      throw new BadValue(`there is no value for any column of ${target.name}`);
+
+    const fields = [...sources].map(([column, from]) => ({
+      column,
+      from,
+      convert: converterFor(column, this.#reading),
+    }));
+    return {
+      fields,
+      columns: fields.map(({ column }) => column.name.text),
+      keyIndexes: (target.table.key ?? []).map((part) =>
+        fields.findIndex(({ column }) => column.name.key === part.column.key),
+      ),
+    };
+  }
+}
+
+/** Rows in order, with neighbours that have the same columns in one mutation. */
+export function toMutations(table: string, mode: WriteMode, rows: readonly ReadyRow[]): Mutation[] {
+  const mutations: {
+    mode: WriteMode;
+    table: string;
+    columns: readonly string[];
+    rows: (readonly Wire[])[];
+  }[] = [];
+  for (const { columns, cells } of rows) {
+    const last = mutations.at(-1);
+    if (last?.columns === columns) last.rows.push(cells);
+    else mutations.push({ mode, table, columns, rows: [cells] });
+  }
+  return mutations;
+}
+
+/** Gives each mapped column the value at its path, in place of the field that the path starts with. */
+export function applyMap(row: Row, map: Readonly<Record<string, string>>): Row {
+  const result = { ...row };
+  const paths = Object.entries(map).map(
+    ([column, path]) => [column, Object.hasOwn(row, path) ? [path] : path.split(".")] as const,
+  );
+  for (const [, [root = ""]] of paths) delete result[root];
+  for (const [column, path] of paths) {
+    result[column] = path.reduce<unknown>(
+      (value, key) =>
+        value && typeof value === "object" && Object.hasOwn(value, key)
+          ? (value as Row)[key]
+          : undefined,
+      row,
+    );
+  }
+  return result;
+}

@@ -1,0 +1,27 @@
+import { posix } from "node:path";
+import picomatch from "picomatch";
+import type { Connection } from "../../spanner/connection.js";
+import type { DataFile } from "./files.js";
+import { Bucket } from "./storage.js";
+
+/** The objects of Cloud Storage that a `gs://` path or pattern names. */
+export async function bucketFiles(
+  pattern: string,
+  cwd: string,
+  connection: Connection,
+): Promise<DataFile[]> {
+  const [, name = "", path = ""] = /^gs:\/\/([^/]*)\/?(.*)$/.exec(pattern) ?? [];
+  const bucket = new Bucket(name, connection);
+  const matches = picomatch(path || "*");
+  const objects = await bucket.list(path.split(/[*?[{]/, 1)[0] ?? "", pattern);
+  return objects
+    .filter((object) => object.name === path || matches(object.name))
+    .map((object) => ({
+      name: `gs://${name}/${object.name}`,
+      baseName: posix.basename(object.name),
+      folder: cwd,
+      size: Number(object.size),
+      version: () => object.generation,
+      bytes: () => bucket.read(object),
+    }));
+}

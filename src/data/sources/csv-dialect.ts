@@ -1,0 +1,72 @@
+import type { RowOptions } from "../options.js";
+import type { Target } from "../target.js";
+import { countNames, isBlank } from "./csv-header.js";
+import { type CsvDialect, type CsvRow, splitRows } from "./csv-syntax.js";
+
+const DELIMITERS = [",", ";", "\t", "|"];
+const MAX_SAMPLE_CHARACTERS = 65_536;
+const SAMPLE_ROWS = 11;
+
+/** Tells from the top of a file how its cells are parted. A given delimiter is taken to the letter. */
+export function findDialect(top: string, target: Target, options: RowOptions): CsvDialect {
+  if (options.delimiter) return { delimiter: options.delimiter.replace(/^(\\t|tab)$/, "\t") };
+  const text = top.slice(0, MAX_SAMPLE_CHARACTERS);
+  const columns = target.table.columns.filter(
+    ({ generated, hidden }) => !generated && !hidden,
+  ).length;
+  const likenessToTable = (dialect: CsvDialect): number => {
+    const rows = sample(text, dialect).map(({ cells }) => cells);
+    const names = Math.max(0, ...rows.map((cells) => countNames(cells, target, options)));
+    const width = rows[0]?.length ?? 0;
+    const steady = width > 1 && (rows[1]?.length ?? width) === width;
+    return names * 4 + (width === columns ? 2 : 0) + (steady ? 1 : 0);
+  };
+  const dialects = DELIMITERS.map((delimiter) => ({ delimiter, padded: delimiter !== "\t" }));
+  const scores = dialects.map(likenessToTable);
+  const dialect = dialects[scores.indexOf(Math.max(...scores))] as CsvDialect;
+  return { ...dialect, spaced: isSpaced(text, dialect) };
+}
+
+function sample(text: string, dialect: CsvDialect): CsvRow[] {
+  const { rows, rest, broken } = splitRows(text, dialect, true);
+  if (broken)
+    rows.push({ cells: broken.cells, quoted: undefined, text: rest.split("\n", 1).join() });
+  return rows.filter(({ cells }) => !isBlank(cells)).slice(0, SAMPLE_ROWS);
+}
+
+/** Whether the first rows have a space after the delimiter so regularly that it must be layout. */
+function isSpaced(text: string, dialect: CsvDialect): boolean {
+  const { delimiter } = dialect;
+  const rows = sample(text, { ...dialect, spaced: true });
+  const width = rows[0]?.cells.length ?? 0;
+  const strict = sample(text, { delimiter: `${delimiter} ` });
+  if (width > 1 && strict.length > 1 && strict.every(({ cells }) => cells.length === width))
+    return true;
+
+  // What follows each delimiter, with the inside of quoted cells taken out.
+  const [first = [], ...others] = rows
+    .filter(({ cells }) => cells.length > 1 && !isBlank(cells.slice(1)))
+    .map((row) =>
+      row.text
+        .replace(/"[^"]*"/g, '"')
+        .split(delimiter)
+        .slice(1),
+    );
+  const data = others.flat();
+  const isLoose = (cell: string): boolean => cell.startsWith(" ");
+  const isTight = (cell: string): boolean => /^[^ "]/.test(cell);
+  const [loose, tight] = [data.filter(isLoose).length, data.filter(isTight).length];
+  if (first.some(isLoose) && !first.some(isTight) && loose > 0) return loose >= tight;
+  // A space before an opening quote cannot be part of a value.
+  return tight === 0 && [...first, ...data].some((cell) => /^ +"+ *$/.test(cell));
+}
+
+/** Where a spaced row has too many cells, a delimiter without a space may be part of a value: 1,234.5. */
+export function narrowed(row: CsvRow, { delimiter, spaced }: CsvDialect, width: number): CsvRow {
+  if (!spaced || row.cells.length <= width) return row;
+  const [strict] = splitRows(row.text, { delimiter: `${delimiter} ` }, true).rows;
+  const cutsQuotes = strict?.cells.some(
+    (cell, index) => !strict.quoted?.[index] && cell.includes(`${delimiter}"`),
+  );
+  return strict?.cells.length === width && !cutsQuotes ? strict : row;
+}

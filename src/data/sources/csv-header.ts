@@ -1,0 +1,95 @@
+import { closest, didYouMean } from "../../base/words.js";
+import type { RowOptions } from "../options.js";
+import { BadValue, REASON_FIELD } from "../source.js";
+import { looseName, type Target } from "../target.js";
+
+type Cells = readonly string[];
+
+/** How the top of a CSV file is to be read. */
+export interface Head {
+  readonly names: readonly string[];
+  /** How many rows, blank ones included, come before the data. */
+  readonly skip: number;
+  readonly hasHeader: boolean;
+}
+
+/** A title may stand this many rows above the header. */
+const MAX_TITLE_ROWS = 10;
+
+const NAME = /^\s*\p{L}[\p{L}_ ]*$/u;
+const VALUE_WORD = /^(true|false|yes|no|nan|inf|null)$/i;
+
+export function isBlank(cells: Cells): boolean {
+  return cells.every((cell) => cell.trim() === "");
+}
+
+/** How many cells of a row name a column, or something that `map` takes a column from. */
+export function countNames(cells: Cells, target: Target, options: RowOptions): number {
+  return cells.filter((cell) => cell.length < 200 && nameIn(cell, target, options) !== undefined)
+    .length;
+}
+
+function nameIn(cell: string, target: Target, { map = {} }: RowOptions): string | undefined {
+  if (cell === REASON_FIELD || target.column(cell)) return cell.trim();
+  return Object.values(map).find((path) => looseName(path) === looseName(cell));
+}
+
+/** Finds the header among the first rows, or else takes the table's order. Throws `BadValue`. */
+export function readHead(rows: readonly Cells[], target: Target, options: RowOptions): Head {
+  const filled = (cells: Cells): string[] => cells.filter((cell) => cell.trim() !== "");
+  const isTitle = (cells: Cells, header: Cells): boolean =>
+    filled(cells).length <= Math.max(1, filled(header).length / 2);
+  const candidates =
+    options.header === false
+      ? []
+      : rows.filter((cells) => !isBlank(cells)).slice(0, MAX_TITLE_ROWS + 1);
+  const underTitles = candidates.filter((cells, index) =>
+    candidates.slice(0, index).every((above) => isTitle(above, cells)),
+  );
+  const resembles = (cells: Cells): boolean =>
+    countNames(cells, target, options) > 0 ||
+    filled(cells).every((cell) => /^\D{3}/.test(cell) && closest(cell, target.columnNames));
+  const best = (choices: readonly Cells[]): Cells | undefined =>
+    choices.toSorted((a, b) => countNames(b, target, options) - countNames(a, target, options))[0];
+  // With a transform the names are the file's own, and need not be columns.
+  const header =
+    best(underTitles.filter(resembles)) ??
+    (options.header || options.transform ? candidates[0] : undefined);
+
+  if (header) {
+    const names = header.map((cell) => nameIn(cell, target, options) ?? cell.trim());
+    const unknown = filled(header).find((cell) => nameIn(cell, target, options) === undefined);
+    if (unknown && !options.ignoreUnknown && !options.transform) {
+      const advice =
+        didYouMean(unknown, target.columnNames) ||
+        " Use --map to give it one, or --ignore-unknown to leave it out.";
+      throw new BadValue(
+        `the header names "${unknown.trim()}", which is no column of ${target.name}.${advice} If this row is data, pass --no-header.`,
+      );
+    }
+    const absent = Object.values(options.map ?? {}).find((path) => !names.includes(path));
+    if (absent)
+      throw new BadValue(`the header has no "${absent}" to map.${didYouMean(absent, names)}`);
+    return { names, skip: rows.indexOf(header) + 1, hasHeader: true };
+  }
+
+  if (candidates[0]?.every((cell) => NAME.test(cell) && !VALUE_WORD.test(cell.trim()))) {
+    throw new BadValue(
+      `this row could be a header, but it names no column of ${target.name}. If it is one, use --map column=Header for each field; if it is data, pass --no-header.`,
+    );
+  }
+  const width = rows.find((cells) => !isBlank(cells))?.length;
+  const visible = target.table.columns.filter(({ hidden }) => !hidden);
+  const stamped = (options.commitTimestamp ?? []).map((name) => target.column(name));
+  const writable = visible.filter(({ generated }) => !generated);
+  const columns = [writable, visible, writable.filter((column) => !stamped.includes(column))].find(
+    ({ length }) => length === (width ?? length),
+  );
+  if (!columns) {
+    const names = writable.map(({ name }) => name.text).join(", ");
+    throw new BadValue(
+      `this is no header of ${target.name}, and as data it has ${width} fields where the table has ${writable.length}: ${names}. If fields are parted by something else, pass --delimiter.`,
+    );
+  }
+  return { names: columns.map(({ name }) => name.text), skip: 0, hasHeader: false };
+}

@@ -1,0 +1,59 @@
+import { grouped } from "../../base/words.js";
+import { badFile, checkRowLength, MAX_ROW_CHARACTERS } from "./bad-file.js";
+import { type CsvDialect, type CsvRow, type Fault, MAX_CELLS, splitRows } from "./csv-syntax.js";
+import type { DataFile } from "./files.js";
+import { countLines, type TextStream } from "./text-stream.js";
+
+export interface NumberedRow {
+  readonly line: number;
+  readonly row: CsvRow;
+}
+
+/** How much of a file is read before its dialect and header are told. */
+const TOP_CHARACTERS = 16_384;
+
+const QUOTING = 'Inside quotes, a quote is written twice: "".';
+/** Past any of these nobody can tell where a row ends, so they cannot be one bad row. */
+const FAULTS: Readonly<Record<Fault, readonly [problem: string, hint: string]>> = {
+  "unclosed quote": ["a quoted field is never closed", QUOTING],
+  "stray quote": ["a quoted field has a stray quote", QUOTING],
+  "too many cells": [
+    `the row has more than the limit of ${grouped(MAX_CELLS)} fields`,
+    "Are line breaks missing?",
+  ],
+};
+
+/** Every row of a file, blank ones too, in chunks that are never empty. */
+export async function* csvRows(
+  file: DataFile,
+  text: TextStream,
+  dialectOf: (top: string) => CsvDialect,
+): AsyncGenerator<NumberedRow[]> {
+  let dialect: CsvDialect | undefined;
+  let unread = "";
+  let line = 1;
+  function* take(final: boolean): Generator<NumberedRow[]> {
+    dialect ??= dialectOf(unread);
+    const { rows, rest, broken } = splitRows(unread, dialect, final);
+    unread = rest;
+    const numbered = rows.map((row) => {
+      checkRowLength(file, line, row.text);
+      const first = line;
+      line += 1 + (row.quoted ? countLines(row.text) : 0);
+      return { line: first, row };
+    });
+    if (numbered.length > 0) yield numbered;
+    if (broken) throw badFile(file, line, ...FAULTS[broken.fault]);
+    checkRowLength(file, line, unread);
+  }
+
+  let enough = TOP_CHARACTERS;
+  for await (const chunk of text.chunks()) {
+    unread += chunk;
+    if (unread.length <= enough) continue;
+    yield* take(false);
+    // An unfinished row is split again only when it has doubled, so that a long one costs linear time.
+    enough = Math.min(2 * unread.length, MAX_ROW_CHARACTERS);
+  }
+  yield* take(true);
+}

@@ -1,0 +1,59 @@
+import { resolve } from "node:path";
+import type { Row } from "../../spanner/values.js";
+import { isTooDeep, spellJson, TOO_DEEP } from "../convert/json.js";
+import type { Source, SourceRecord } from "../source.js";
+import { withReason } from "./jsonl.js";
+
+const CHUNK_ROWS = 500;
+
+/** Rows that code supplies. `steady` leaves out of a row what may differ in each run. */
+export function objectSource(
+  rows: Iterable<unknown> | AsyncIterable<unknown>,
+  table: string,
+  steady: (values: unknown) => unknown,
+): Source {
+  const asJson = ({ names, values }: SourceRecord): string =>
+    spellJson(
+      Object.fromEntries(
+        names.map((name, index) => [
+          name,
+          values[index] instanceof Uint8Array
+            ? Buffer.from(values[index]).toString("base64")
+            : values[index],
+        ]),
+      ),
+    );
+  return {
+    name: `the rows for ${table}`,
+    textual: false,
+    progress: () => undefined,
+    spell: ({ names, values }) =>
+      spellJson([
+        names,
+        steady(values.map((value) => (value instanceof Date ? value.toJSON() : value))),
+      ]),
+    rejects: {
+      path: resolve(`${table}.rejects.jsonl`),
+      header: () => "",
+      line: (record, reason) => withReason(asJson(record), record.names, reason),
+    },
+    async *read() {
+      let chunk: SourceRecord[] = [];
+      let line = 0;
+      for await (const row of rows) {
+        const isObject = typeof row === "object" && row !== null && !Array.isArray(row);
+        const tooDeep = isObject && isTooDeep(row) ? `it ${TOO_DEEP}, or holds itself` : undefined;
+        const problem = isObject ? tooDeep : "it is not an object";
+        const entries = problem
+          ? []
+          : Object.entries(row as Row).filter(([, value]) => value !== undefined);
+        const [names, values] = [entries.map(([name]) => name), entries.map(([, value]) => value)];
+        chunk.push({ line: ++line, names, values, raw: undefined, problem });
+        if (chunk.length < CHUNK_ROWS) continue;
+        yield chunk;
+        chunk = [];
+      }
+      yield chunk;
+    },
+  };
+}

@@ -1,0 +1,91 @@
+import { type ForeignKey, foreignKeysOf, type Table } from "../../schema/model.js";
+import type { Schema } from "../../schema/schema.js";
+import { quoteName } from "../../sql/cursor.js";
+import type { Target } from "../target.js";
+import type { Job } from "./resumption.js";
+
+/** Why a row that Spanner refused may be valid all the same. */
+interface Cycle {
+  readonly problem: string;
+  readonly wayRound: string;
+}
+
+/** The tables whose rows must be there before a row of this one. */
+function needs(table: Table, schema: Schema): Table[] {
+  const names = foreignKeysOf(table).flatMap((key) => (key.enforced ? [key.table] : []));
+  if (table.interleave?.enforced) names.push(table.interleave.parent);
+  return names.flatMap((name) => schema.get("TABLE", name) ?? []);
+}
+
+/** The shortest chain of needs from one table to another, both included. */
+function pathBetween(from: Table, to: Table, schema: Schema): Table[] | undefined {
+  const paths = new Map([[from, [from]]]);
+  for (const [table, path] of paths) {
+    if (table === to) return path;
+    for (const next of needs(table, schema)) if (!paths.has(next)) paths.set(next, [...path, next]);
+  }
+  return undefined;
+}
+
+/** Keeps the order of `tables`, but for moving one behind those of them that it needs, where that is possible. */
+export function inLoadOrder(tables: readonly Table[], schema: Schema): Table[] {
+  const waiting = new Map(tables.map((table) => [table, needs(table, schema)]));
+  const ordered: Table[] = [];
+  const isReady = (table: Table): boolean =>
+    (waiting.get(table) ?? []).every((other) => other === table || !waiting.has(other));
+  while (waiting.size > 0) {
+    const left = [...waiting.keys()];
+    const next = left.find(isReady) ?? (left[0] as Table);
+    ordered.push(next);
+    waiting.delete(next);
+  }
+  return ordered;
+}
+
+/** The cycle that the foreign key in Spanner's refusal is part of, if the row it wants may be yet to come. */
+export function cycleBehind(refusal: string, { target, loadedBefore }: Job): Cycle | undefined {
+  // The emulator and Cloud Spanner word it differently, but name the same things in the same order.
+  const [, name, rest] =
+    /foreign key (?:constraint )?`([^`]+)`.*?cannot find(.*)/is.exec(refusal) ?? [];
+  if (!name || !rest) return undefined;
+  const { schema, table } = target;
+  const keys = foreignKeysOf(table).filter(({ enforced }) => enforced);
+  const wanted = /.* in (?:table )?[`"]?([\w.]+)/s.exec(rest)?.[1]?.toLowerCase();
+  const named = keys.filter((key) => key.name?.key === name.toLowerCase());
+  const [key, ...alike] =
+    named.length > 0 ? named : keys.filter((some) => !some.name && some.table.key === wanted);
+  const referenced = key && schema.get("TABLE", key.table);
+  if (!key || !referenced || loadedBefore?.includes(referenced)) return undefined;
+  const path = pathBetween(referenced, table, schema);
+  if (!path) return undefined;
+
+  const chain = [table, ...path].map((some) => some.name.text).join(" → ");
+  const [problem, simpler] =
+    referenced === table
+      ? [
+          `${target.name} refers to itself, so the row that this one needs may come later`,
+          "If it does, put each row after the one that it refers to. Or",
+        ]
+      : [
+          `The foreign keys form a cycle, ${chain}, so the row that this one needs may not be loaded yet`,
+          `If the rows of ${referenced.name.text} need none of ${target.name}, load them first. Otherwise`,
+        ];
+  const [drop, add] = statementsFor(key, name, target);
+  const restore =
+    alike.length > 0 ? "Then add it again, as `spanshift schema` shows it now." : `  ${add}`;
+  const wayRound = `${simpler} drop the foreign key in a migration, run the load again (or load its rejects file), and add the key back, which checks every row:\n  ${drop}\n${restore}`;
+  return { problem, wayRound };
+}
+
+function statementsFor(key: ForeignKey, name: string, target: Target): [string, string] {
+  const quote = (text: string): string => quoteName(text, target.schema.dialect);
+  const list = (names: ForeignKey["columns"]): string =>
+    names.map(({ text }) => quote(text)).join(", ");
+  const alter = `ALTER TABLE ${quote(target.name)}`;
+  const references = `REFERENCES ${quote(key.table.text)} (${list(key.referenced)})${key.cascade ? " ON DELETE CASCADE" : ""}`;
+  const constraint = `CONSTRAINT ${quote(name.split(".").at(-1) ?? name)}`;
+  return [
+    `${alter} DROP ${constraint};`,
+    `${alter} ADD ${key.name ? `${constraint} ` : ""}FOREIGN KEY (${list(key.columns)}) ${references};`,
+  ];
+}

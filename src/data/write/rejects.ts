@@ -1,0 +1,71 @@
+import { appendFileSync, existsSync, renameSync, writeFileSync } from "node:fs";
+import { SpanshiftError } from "../../base/errors.js";
+import type { Emit } from "../../base/types.js";
+import { displayPath, plural } from "../../base/words.js";
+import type { Source, SourceRecord } from "../source.js";
+
+/** The bad rows of one command. A resumed load meets them all again, and so writes its files afresh. */
+export class Rejects {
+  /** The files that were written. */
+  readonly files = new Set<string>();
+  count = 0;
+  readonly #advised = new Set<string>();
+  readonly #limit: number;
+  readonly #dryRun: boolean;
+  readonly #emit: Emit;
+
+  constructor(limit: number, dryRun: boolean, emit: Emit) {
+    this.#limit = limit;
+    this.#dryRun = dryRun;
+    this.#emit = emit;
+  }
+
+  get exhausted(): boolean {
+    return this.count >= this.#limit;
+  }
+
+  /** Throws when the row is one too many. `advice` is for a row that may not be at fault itself. */
+  add(source: Source, record: SourceRecord, problem: string, advice?: string): void {
+    const reason = record.item ? `item ${record.item}: ${problem}` : problem;
+    if (this.exhausted) throw this.#error(source, record, reason, advice);
+    this.count++;
+    if (advice && !this.#advised.has(advice)) {
+      this.#advised.add(advice);
+      this.#emit({ type: "warning", message: `${placeOf(source, record)}: ${reason}\n${advice}` });
+    }
+    if (this.#dryRun) {
+      this.#emit({ type: "warning", message: `${placeOf(source, record)}: ${reason}` });
+      return;
+    }
+    const { path } = source.rejects;
+    if (!this.files.has(path)) {
+      // Someone may have begun to mend the rows in it.
+      if (existsSync(path)) renameSync(path, `${path}.old`);
+      writeFileSync(path, source.rejects.header());
+      this.files.add(path);
+    }
+    appendFileSync(path, source.rejects.line(record, `line ${record.line}: ${reason}`));
+  }
+
+  #error(source: Source, record: SourceRecord, reason: string, advice?: string): SpanshiftError {
+    const kept =
+      this.files.size > 0
+        ? `, after the ${plural(this.count, "row")} in ${[...this.files].map(displayPath).join(" and ")}`
+        : "";
+    const past =
+      this.#limit > 0
+        ? `It is one more than --max-errors allows${kept}.`
+        : "To set bad rows aside instead, pass --max-errors.";
+    const next = this.#dryRun
+      ? ""
+      : "Any rows before it are loaded. Fix it, and run the command again: it continues there. ";
+    return new SpanshiftError("invalid_data", `${placeOf(source, record)}: ${reason}`, {
+      hint: advice ?? next + past,
+      details: { file: source.name, line: record.line },
+    });
+  }
+}
+
+function placeOf(source: Source, { line, raw }: SourceRecord): string {
+  return raw === undefined ? `Row ${line} of ${source.name}` : `${source.name}:${line}`;
+}

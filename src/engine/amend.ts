@@ -1,0 +1,68 @@
+import type { Look } from "../api/inspect.js";
+import type { DatabaseInfo } from "../base/types.js";
+import {
+  type ChangeOptions,
+  confirmPlan,
+  type PlannedChange,
+  withLock,
+} from "../session/locked.js";
+import type { Mutation } from "../spanner/wire.js";
+import type { Journal } from "../state/journal.js";
+import { survey } from "./plan/survey.js";
+import { Settler } from "./run/ddl-settler.js";
+
+/** A change to the history alone: no migration runs. */
+export interface Amendment extends PlannedChange {
+  writes(journal: Journal): readonly Mutation[];
+}
+
+export interface ChangeResult {
+  readonly database: DatabaseInfo;
+  readonly dryRun: boolean;
+  /** What was done; in a dry run, what would be. */
+  readonly changes: readonly PlannedChange[];
+}
+
+/** Spanner takes 80,000 mutations in a commit, and an amendment makes about 26. */
+const PER_COMMIT = 2000;
+
+/** Plans, asks, and then plans again under the lock, doing no more than was confirmed. */
+export async function amend(
+  command: "stamp" | "repair" | "adopt",
+  look: Look,
+  options: ChangeOptions,
+  plan: (look: Look) => readonly Amendment[] | Promise<readonly Amendment[]>,
+): Promise<ChangeResult> {
+  const { session, chain } = look;
+  const result = (amendments: readonly Amendment[]): ChangeResult => ({
+    database: session.connection.target.info,
+    dryRun: options.dryRun ?? false,
+    changes: amendments.map(({ action, subject, description }) => ({
+      action,
+      subject,
+      description,
+    })),
+  });
+  const planned = result(await plan(look));
+  if (options.dryRun || planned.changes.length === 0) return planned;
+  await confirmPlan(session, options, { command, changes: planned.changes });
+
+  const confirmed = new Set(planned.changes.map(({ action, subject }) => `${action} ${subject}`));
+  return withLock(session, command, async (locked) => {
+    const { journal, audit, lease } = locked;
+    const { state } = await new Settler(locked).recover();
+    const amendments = (
+      await plan({ ...look, state, entries: survey(chain, state, session.dialect) })
+    ).filter(({ action, subject }) => confirmed.has(`${action} ${subject}`));
+    for (let start = 0; start < amendments.length; start += PER_COMMIT) {
+      const writes = amendments
+        .slice(start, start + PER_COMMIT)
+        .flatMap(({ action, subject, writes }) => [
+          ...writes(journal),
+          audit.line({ action: command, outcome: "succeeded", revision: subject, detail: action }),
+        ]);
+      await lease.write([...writes, journal.remove("downgrade")]);
+    }
+    return result(amendments);
+  });
+}

@@ -1,0 +1,144 @@
+import { dirname, resolve } from "node:path";
+import { SpanshiftError } from "../../base/errors.js";
+import { hashFile } from "../../base/text-file.js";
+import type { Dialect, Direction } from "../../base/types.js";
+import type { Chain } from "../../migrations/chain.js";
+import { asCompiledCopy, type CompiledCopy } from "../../migrations/compiled-copy.js";
+import type { Migration } from "../../migrations/migration.js";
+import { hasEffect } from "../../state/records.js";
+import type { Applied, Progress, State } from "../../state/state.js";
+
+export type MigrationState = "applied" | "pending" | "partial" | "modified" | "missing";
+
+/** How one revision stands in the files and in the database. */
+export interface Entry {
+  readonly revision: string;
+  readonly description: string;
+  readonly state: MigrationState;
+  readonly migration: Migration | undefined;
+  readonly applied: Applied | undefined;
+  readonly progress: Progress | undefined;
+  /** Set while it is half way in a direction, or in an operation whose outcome is not recorded. */
+  readonly going: Direction | undefined;
+  /** Whether that operation finishes the migration if it succeeds. */
+  readonly finishing: boolean;
+  /** The file that differs from what was applied: the migration, or one that it read. */
+  readonly changedFile: string | undefined;
+  /** Set when that file is compiler output, whose difference from its source is no edit. */
+  readonly compiled: CompiledCopy | undefined;
+  /** Not applied, although a later migration is. */
+  readonly outOfOrder: boolean;
+}
+
+/** The chain in order, then the revisions that have no file, oldest first. */
+export function survey(chain: Chain, state: State, dialect: Dialect): Entry[] {
+  const parts = new Map(state.operation?.parts.map((part) => [part.revision, part]));
+  const lastApplied = chain.findLastIndex(({ revision }) => state.applied.has(revision));
+
+  const entryOf = (revision: string, migration?: Migration, index = Infinity): Entry => {
+    const applied = state.applied.get(revision);
+    const progress = state.progress.get(revision);
+    const part = parts.get(revision);
+    const going =
+      part?.progress.direction ?? (isPartial(progress) ? progress?.direction : undefined);
+    const changedFile = migration && applied && findChange(migration, applied, dialect);
+    let name: MigrationState = applied ? "applied" : "pending";
+    if (changedFile) name = "modified";
+    if (going) name = "partial";
+    if (!migration) name = "missing";
+    return {
+      revision,
+      description: migration?.description ?? applied?.description ?? "",
+      state: name,
+      migration,
+      applied,
+      progress,
+      going,
+      finishing: Boolean(part?.completion),
+      changedFile,
+      compiled:
+        migration && applied && changedFile === migration.file
+          ? compiledCopyOf(migration, applied, dialect)
+          : undefined,
+      outOfOrder: !applied && index < lastApplied,
+    };
+  };
+
+  const known = new Set(chain.map(({ revision }) => revision));
+  const begun = [...state.progress]
+    .filter(([, progress]) => isPartial(progress))
+    .map(([key]) => key);
+  const missing = new Set(
+    [...state.applied.keys(), ...begun, ...parts.keys()].filter((key) => !known.has(key)),
+  );
+  return [
+    ...chain.map((migration, index) => entryOf(migration.revision, migration, index)),
+    ...[...missing].map((revision) => entryOf(revision)),
+  ];
+}
+
+export function currentOf(entries: readonly Entry[]): string | null {
+  const candidates = isAhead(entries) ? entries : entries.filter(({ migration }) => migration);
+  return (
+    (candidates.findLast(({ applied }) => applied) ?? entries.findLast(({ applied }) => applied))
+      ?.revision ?? null
+  );
+}
+
+/** Whether the revisions with no file all come after the chain, as when a deploy is rolled back. */
+export function isAhead(entries: readonly Entry[]): boolean {
+  const chain = entries.filter(({ migration }) => migration);
+  const missing = entries.filter(({ migration }) => !migration);
+  const head = chain.at(-1);
+  if (missing.length === 0 || !chain.every(({ applied }) => applied)) return false;
+  const later = new Set([head?.revision ?? null, ...missing.map(({ revision }) => revision)]);
+  return missing.every(({ applied }) => {
+    if (applied?.record) return later.has(applied.record.parent);
+    return !applied || !head?.applied || applied.appliedAt >= head.applied.appliedAt;
+  });
+}
+
+function isPartial(progress: Progress | undefined): boolean {
+  return Boolean(
+    progress && (progress.usedDatabase || [...progress.steps.values()].some(hasEffect)),
+  );
+}
+
+function findChange(
+  migration: Migration,
+  { checksum, record }: Applied,
+  dialect: Dialect,
+): string | undefined {
+  if (record?.unverified) return undefined;
+  const same =
+    checksum === null ||
+    migration.checksum === checksum ||
+    migration.checksum === record?.checksum ||
+    (record && fingerprintsOf(migration, dialect).includes(record.fingerprint));
+  if (!same) return migration.file;
+  return Object.entries(record?.files ?? {})
+    .map(([path, hash]) => ({ file: resolve(dirname(migration.file), path), hash }))
+    .find(({ file, hash }) => hashFile(file) !== hash)?.file;
+}
+
+/** A plain migration is the same one when compiled, so there a difference is an edit after all. */
+function compiledCopyOf(
+  migration: Migration,
+  { checksum }: Applied,
+  dialect: Dialect,
+): CompiledCopy | undefined {
+  const copy = asCompiledCopy(migration.file, checksum);
+  if (!copy || copy.appliedSource) return copy;
+  const [fingerprint, asScript] = fingerprintsOf(migration, dialect);
+  return fingerprint === asScript ? copy : undefined;
+}
+
+/** A file that was edited until it cannot be read is modified too. */
+function fingerprintsOf(migration: Migration, dialect: Dialect): (string | undefined)[] {
+  try {
+    return [migration.fingerprint(dialect), migration.textFingerprint?.()];
+  } catch (error) {
+    if (error instanceof SpanshiftError) return [];
+    throw error;
+  }
+}

@@ -1,0 +1,171 @@
+import { sha256 } from "../../base/text-file.js";
+import { withinDdlTimeout } from "../../session/ddl-timeout.js";
+import type { Locked } from "../../session/locked.js";
+import {
+  awaitDdl,
+  type DdlOperation,
+  type DdlRequest,
+  newOperationId,
+  startDdl,
+} from "../../spanner/ddl.js";
+import { hasStatus, RpcError } from "../../spanner/status.js";
+import type { OperationPart, OperationRecord, StepIdentity } from "../../state/records.js";
+import {
+  type Batch,
+  descriptorsOf,
+  isDdl,
+  type Queued,
+  type QueuedDdl,
+  toBatches,
+} from "./ddl-batches.js";
+import { countApplied, findUntraceable } from "./ddl-count.js";
+import { locateFault } from "./ddl-fault.js";
+import { cutsAfter, type Failure } from "./ddl-narrowing.js";
+import type { Settler } from "./ddl-settler.js";
+import { type MigrationRun, StepFailure } from "./migration-run.js";
+import { shortHash } from "./step-identity.js";
+
+/** Sends DDL operations so that a crash at any moment leaves a record of what may be running. */
+export class Operations {
+  readonly #locked: Locked;
+  readonly #settler: Settler;
+  /** An operation that an earlier run journalled and Spanner never got. */
+  #unsent: OperationRecord | undefined;
+  sent = 0;
+
+  constructor(locked: Locked, settler: Settler, unsent: OperationRecord | undefined) {
+    this.#locked = locked;
+    this.#settler = settler;
+    this.#unsent = unsent;
+  }
+
+  async apply(queue: readonly Queued[]): Promise<void> {
+    for (const batch of toBatches(queue, this.#locked.session.dialect)) {
+      const failure = await this.#send(batch);
+      if (failure) await this.#narrow(failure);
+    }
+  }
+
+  /** Sends one operation and records what it applied. */
+  async #send({ items, costs }: Batch): Promise<Failure | undefined> {
+    const { session } = this.#locked;
+    const queued = items.filter(isDdl);
+    const statements = queued.map(({ sql }) => sql);
+    const descriptors = descriptorsOf(queued);
+    const record = {
+      ...this.#recordOf(items, shortHash([statements, descriptors && sha256(descriptors)])),
+      untraceable: await findUntraceable(session, statements),
+    };
+    if (statements.length === 0) {
+      await this.#settler.settle(record, { applied: 0, durationsMs: [] });
+      return undefined;
+    }
+
+    await this.#journal(record, items);
+    for (const { run, sql } of queued)
+      session.emit({ type: "statement", revision: run.revision, sql });
+    const began = performance.now();
+    const outcome = await this.#await({ id: record.id, statements, descriptors });
+    const refused = outcome instanceof RpcError;
+    const { error, ...operation } = refused
+      ? { error: outcome, applied: 0, durationsMs: [] }
+      : outcome;
+    if (!refused) this.sent++;
+
+    const progress = error
+      ? await countApplied(session, { ...operation, statements }, record.untraceable)
+      : { applied: queued.length, stoppedThere: false };
+    const shareMs = (performance.now() - began) / queued.length;
+    const durationsMs = queued.map((_, index) => operation.durationsMs[index] ?? shareMs);
+    await this.#conclude(record, queued.slice(0, progress.applied), durationsMs);
+
+    const next = queued[progress.applied];
+    if (!error || !next) return undefined;
+    if (refused && hasStatus(error, "PERMISSION_DENIED")) throw error;
+    return {
+      error,
+      left: items.slice(items.indexOf(next)),
+      culprit: queued[locateFault({ statements, error, ...progress }, session.dialect) ?? -1],
+      mayHaveRunLong: !refused && costs.has(next),
+    };
+  }
+
+  async #journal(record: OperationRecord, items: readonly Queued[]): Promise<void> {
+    const { lease, journal } = this.#locked;
+    const behind = [...new Set(items.map(({ run }) => run))].filter((run) => run.hasUnsaved);
+    await lease.write([
+      ...behind.flatMap((run) => run.writes(journal)),
+      journal.put("operation", record),
+    ]);
+    for (const run of behind) run.saved();
+    lease.check();
+  }
+
+  /** Resolves to the finished operation, or to the refusal if Spanner would not begin it. */
+  async #await(request: DdlRequest): Promise<DdlOperation | RpcError> {
+    const { lease, session } = this.#locked;
+    this.#locked.operationId = request.id;
+    const outcome = await withinDdlTimeout(lease.connection, session.config, async (connection) => {
+      const started = await startDdl(connection, request);
+      return started instanceof RpcError ? started : awaitDdl(connection, started);
+    });
+    this.#locked.operationId = undefined;
+    return outcome;
+  }
+
+  async #conclude(
+    record: OperationRecord,
+    applied: readonly QueuedDdl[],
+    durationsMs: readonly number[],
+  ): Promise<void> {
+    await this.#settler.settle(record, { applied: applied.length, durationsMs });
+    for (const [index, { run, position, identity }] of applied.entries()) {
+      run.saved([[position, { ...identity, state: "done" }]]);
+      if (run.program?.kind === "plain") run.spentMs += durationsMs[index] ?? 0;
+    }
+  }
+
+  /**
+   * Leaves the database where sending each migration alone would have. What is left of the batch
+   * goes again in smaller parts, in order, until a migration fails with none before it.
+   */
+  async #narrow(failure: Failure): Promise<void> {
+    const { left, culprit, error } = failure;
+    const cuts = cutsAfter(failure, this.#locked.session.isRehearsal);
+    if (cuts.length === 0) {
+      const statements = left.filter(isDdl);
+      throw new StepFailure(statements[0] as QueuedDdl, culprit ?? statements, error);
+    }
+    for (const [index, end] of [...cuts, left.length].entries()) {
+      await this.apply(left.slice(cuts[index - 1] ?? 0, end));
+    }
+  }
+
+  #recordOf(items: readonly Queued[], digest: string): OperationRecord {
+    const parts = new Map<MigrationRun, OperationPart & { steps: StepIdentity[] }>();
+    for (const item of items) {
+      const { run } = item;
+      const position = isDdl(item) ? item.position : run.position;
+      const part = parts.get(run) ?? {
+        revision: run.revision,
+        progress: run.progress,
+        position,
+        steps: [],
+      };
+      if (isDdl(item)) part.steps.push(item.identity);
+      parts.set(
+        run,
+        isDdl(item) ? part : { ...part, completion: run.completion(this.#locked.session.dialect) },
+      );
+    }
+    // Under its old id, the request cannot take effect twice even if the first copy is only late.
+    const id = this.#unsent?.digest === digest ? this.#unsent.id : newOperationId();
+    if (id === this.#unsent?.id) this.#unsent = undefined;
+    return {
+      id,
+      digest,
+      direction: (items[0] as Queued).run.direction,
+      parts: [...parts.values()],
+    };
+  }
+}

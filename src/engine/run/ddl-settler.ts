@@ -1,0 +1,172 @@
+import { SpanshiftError } from "../../base/errors.js";
+import { oneLine } from "../../base/inert.js";
+import type { Direction } from "../../base/types.js";
+import { indent, listSome, plural } from "../../base/words.js";
+import { withinDdlTimeout } from "../../session/ddl-timeout.js";
+import type { Locked } from "../../session/locked.js";
+import { awaitDdl, type DdlOperation, findDdl } from "../../spanner/ddl.js";
+import type { RpcError } from "../../spanner/status.js";
+import type { Mutation } from "../../spanner/wire.js";
+import type { OperationRecord } from "../../state/records.js";
+import type { State } from "../../state/state.js";
+import { countApplied } from "./ddl-count.js";
+import { locateFault } from "./ddl-fault.js";
+
+export interface FinishedMigration {
+  readonly revision: string;
+  readonly description: string;
+  readonly durationMs: number;
+  /** Recorded without running, because it is for other environments. */
+  readonly skipped: boolean;
+}
+
+interface Outcome {
+  /** How many of the operation's statements took effect. */
+  readonly applied: number;
+  readonly durationsMs: readonly (number | undefined)[];
+}
+
+/** Spanner lists finished operations for 7 days. Past this age, "not found" proves nothing. */
+const OPERATION_MEMORY_MS = 6.5 * 24 * 3600_000;
+
+/** Records the outcome of DDL operations. It needs no migration file, so any command can do it. */
+export class Settler {
+  readonly #locked: Locked;
+  readonly finished: Record<Direction, FinishedMigration[]> = { upgrade: [], downgrade: [] };
+
+  constructor(locked: Locked) {
+    this.#locked = locked;
+  }
+
+  /** In one transaction: finished migrations get their rows, and an unfinished one its steps. */
+  async settle(
+    record: OperationRecord,
+    outcome: Outcome,
+    more: readonly Mutation[] = [],
+  ): Promise<void> {
+    const { journal, audit, lease, session } = this.#locked;
+    const { direction } = record;
+    const writes = [journal.remove("operation"), ...more];
+    const finished: FinishedMigration[] = [];
+    let offset = 0;
+    for (const { revision, progress, position, steps, completion } of record.parts) {
+      const done = steps.slice(0, outcome.applied - offset);
+      if (!completion || done.length < steps.length) {
+        if (done.length > 0) writes.push(journal.put("progress", progress, revision));
+        for (const [index, step] of done.entries()) {
+          writes.push(journal.put("step", { ...step, state: "done" }, revision, position + index));
+        }
+        offset += steps.length;
+        if (offset >= outcome.applied) break;
+        continue;
+      }
+      const times = outcome.durationsMs.slice(offset, offset + steps.length);
+      const durationMs = Math.round(
+        times.reduce<number>((sum, ms = 0) => sum + ms, completion.durationMs),
+      );
+      const skipped = completion.skipped ?? false;
+      writes.push(
+        ...(direction === "upgrade"
+          ? journal.markApplied({ ...completion, durationMs })
+          : journal.markReverted(revision)),
+        audit.line({ action: direction, revision, outcome: skipped ? "skipped" : "succeeded" }),
+      );
+      finished.push({ revision, description: completion.description, durationMs, skipped });
+      offset += steps.length;
+    }
+    await lease.write(writes);
+    for (const migration of finished) {
+      this.finished[direction].push(migration);
+      session.emit({ type: "migration_finished", direction, ...migration });
+    }
+  }
+
+  /**
+   * Deals with the operation that an earlier run left, if any, and resolves to the state after
+   * that. `unsent` is the operation if Spanner turns out never to have accepted it.
+   */
+  async recover(): Promise<{ state: State; unsent?: OperationRecord }> {
+    const { lease, journal, session } = this.#locked;
+    const state = await session.readState();
+    const record = state.operation;
+    if (!record) return { state };
+    const found = await findDdl(lease.connection, record.id);
+    if (!found) {
+      if (isForgettable(record)) throw forgottenOperation(record);
+      await lease.write([journal.remove("operation")]);
+      return { state: { ...state, operation: undefined }, unsent: record };
+    }
+
+    const revisions = listSome(record.parts.map(({ revision }) => revision));
+    const verb = found.done ? "Recording the outcome of" : "Reattaching to";
+    session.emit({
+      type: "notice",
+      message: `${verb} operation ${record.id} of an earlier ${record.direction} (${revisions}).`,
+    });
+    this.#locked.operationId = record.id;
+    const operation = await withinDdlTimeout(lease.connection, session.config, (connection) =>
+      awaitDdl(connection, found),
+    );
+    this.#locked.operationId = undefined;
+    const { error, durationsMs } = operation;
+    if (error) await this.#settleFailed(record, operation, error);
+    else await this.settle(record, { applied: Infinity, durationsMs });
+    return { state: await session.readState() };
+  }
+
+  /** What the operation left undone is sent again by the run, which then finds the fault as any run does. */
+  async #settleFailed(
+    record: OperationRecord,
+    operation: DdlOperation,
+    error: RpcError,
+  ): Promise<void> {
+    const { audit, session } = this.#locked;
+    const steps = statementsOf(record);
+    const progress = await countApplied(session, operation, record.untraceable);
+    const statements = steps.map(({ summary }, index) => operation.statements[index] ?? summary);
+    const culprit = steps[locateFault({ statements, error, ...progress }, session.dialect) ?? -1];
+    const suspects = culprit ? [culprit] : steps.slice(progress.applied);
+    const revisions = [...new Set(suspects.map(({ revision }) => revision))];
+    const lines: Mutation[] = [];
+    if (revisions.length > 0) {
+      const revision = revisions.length === 1 ? revisions[0] : undefined;
+      const place = culprit
+        ? `at: ${culprit.summary}`
+        : "at a statement that Spanner does not name";
+      session.emit({
+        type: "warning",
+        message: `That operation failed${revision ? ` in ${revision},` : ""} ${place}\n  Spanner: ${oneLine(error.message)}`,
+      });
+      lines.push(
+        audit.line({ action: record.direction, revision, outcome: "failed", detail: error.status }),
+      );
+    }
+    await this.settle(record, { ...progress, durationsMs: operation.durationsMs }, lines);
+  }
+}
+
+export function statementsOf({ parts }: OperationRecord): { revision: string; summary: string }[] {
+  return parts.flatMap(({ revision, steps }) =>
+    steps.map(({ summary }) => ({ revision, summary })),
+  );
+}
+
+export function isForgettable(operation: State["operation"]): boolean {
+  return (operation?.ageMs ?? 0) > OPERATION_MEMORY_MS;
+}
+
+export function forgottenOperation(record: OperationRecord & { ageMs: number }): SpanshiftError {
+  const statements = statementsOf(record);
+  const list = statements.map(
+    ({ revision, summary }, index) => `${index + 1}. ${revision}: ${summary}`,
+  );
+  const days = plural(Math.round(record.ageMs / 86_400_000), "day");
+  return new SpanshiftError(
+    "needs_repair",
+    `Operation ${record.id} is ${days} old, and Spanner no longer knows how it ended. It held:\n${indent(list.join("\n"))}`,
+    {
+      hint: `Compare with \`spanshift schema\`, then say how many of these took effect, from 0 to ${statements.length}: \`spanshift repair --operation-applied <count>\`.`,
+      details: { operationId: record.id, statements },
+    },
+  );
+}

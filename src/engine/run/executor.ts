@@ -1,0 +1,43 @@
+import type { Ledger } from "../../data/write/ledger.js";
+import type { Schema } from "../../schema/schema.js";
+import type { Database } from "../../spanner/client-database.js";
+import type { Result } from "../../spanner/results.js";
+import type { Row } from "../../spanner/values.js";
+import type { Query, WriteMode } from "../../spanner/wire.js";
+import type { StepRecord } from "../../state/records.js";
+import type { Queued } from "./ddl-batches.js";
+import type { MigrationRun, Slot } from "./migration-run.js";
+
+/** What a step can do inside its transaction. */
+export interface Work {
+  execute(query: Query): Promise<Result>;
+  /** Runs DML in order, and reports each row count as it is known. */
+  executeAll(queries: readonly Query[], done: (rowCount: number) => void): Promise<void>;
+  write(mode: WriteMode, table: string, rows: readonly Row[]): Promise<void>;
+  delete(table: string, keys: readonly (readonly unknown[])[]): void | Promise<void>;
+}
+
+/** What a load or a backfill works with. */
+export interface RowsScene {
+  readonly schema: Schema;
+  /** Undefined in a dry run. */
+  readonly ledger: Ledger | undefined;
+  /** Says in a dry run's output what the step would do. */
+  note(message: string): void;
+}
+
+/** Gives steps their effect: on the database, or on a preview of what would be sent. */
+export interface Executor {
+  /** Applies the statements and records the migrations that end, in order. */
+  applyDdl(queue: readonly Queued[]): Promise<void>;
+  /** Commits the work together with the record that it returns: exactly once. */
+  transact(slot: Slot, work: (work: Work) => Promise<StepRecord>): Promise<StepRecord>;
+  partitionedDml(slot: Slot, query: Query): Promise<number>;
+  /** Runs a step that commits in batches, and journals the record that it returns. */
+  rows(slot: Slot, work: (scene: RowsScene) => Promise<StepRecord>): Promise<StepRecord>;
+  read(slot: Slot, query: Query): Promise<Result>;
+  /** The client library's `Database`, for a script that `stop` can end. */
+  database(stop: (reason: Error) => void): Database;
+  /** Journals that a script may be changing the database where the journal cannot see it. */
+  noteDatabaseUse(run: MigrationRun): Promise<void>;
+}

@@ -1,0 +1,179 @@
+import { didYouMean } from "../../base/words.js";
+import { Ledger } from "../../data/write/ledger.js";
+import { liveSchema } from "../../session/live-schema.js";
+import type { Locked } from "../../session/locked.js";
+import type { Database } from "../../spanner/client-database.js";
+import { KeyEncoder } from "../../spanner/keys.js";
+import type { Result } from "../../spanner/results.js";
+import { hasStatus, isAnalysisError, isRejection } from "../../spanner/status.js";
+import { type ReadWriteTransaction, STATEMENT_TIMEOUT_MS } from "../../spanner/transaction.js";
+import { encode, type Row } from "../../spanner/values.js";
+import type { Column, Mutation, Query, WriteMode } from "../../spanner/wire.js";
+import { quoteName } from "../../sql/cursor.js";
+import { hasEffect, type StepRecord } from "../../state/records.js";
+import type { Queued } from "./ddl-batches.js";
+import type { Operations } from "./ddl-operations.js";
+import type { Executor, RowsScene, Work } from "./executor.js";
+import type { MigrationRun, Slot } from "./migration-run.js";
+
+/** Runs steps on the database, and journals each. */
+export class LiveExecutor implements Executor {
+  readonly #locked: Locked;
+  readonly #operations: Operations;
+
+  constructor(locked: Locked, operations: Operations) {
+    this.#locked = locked;
+    this.#operations = operations;
+  }
+
+  applyDdl(queue: readonly Queued[]): Promise<void> {
+    return this.#operations.apply(queue);
+  }
+
+  async transact(
+    { run, position }: Slot,
+    work: (work: Work) => Promise<StepRecord>,
+  ): Promise<StepRecord> {
+    const { lease, journal } = this.#locked;
+    const record = await lease.transaction(async (transaction) => {
+      // When the reply to a commit is lost, the retry finds the step here and does not repeat it.
+      const committed = await journal.get(transaction, "step", run.revision, position);
+      if (committed?.state === "done" && hasEffect(committed)) return committed;
+      const result = await work(this.#workIn(transaction, run));
+      transaction.write(run.writes(journal, [[position, result]]));
+      return result;
+    });
+    run.saved([[position, record]]);
+    return record;
+  }
+
+  async partitionedDml({ run, position, identity }: Slot, query: Query): Promise<number> {
+    const { lease, journal, session } = this.#locked;
+    const save = async (record: StepRecord): Promise<void> => {
+      await lease.write(run.writes(journal, [[position, record]]));
+      run.saved([[position, record]]);
+    };
+    const ranBefore = run.records.get(position)?.state === "started";
+    await save({ ...identity, state: "started" });
+    lease.check();
+    session.emit({ type: "statement", revision: run.revision, sql: query.sql });
+    try {
+      const rowCount = await this.#partitioned(query);
+      await save({ ...identity, state: "done", rowCount });
+      return rowCount;
+    } catch (error) {
+      // Any other error may come midway, whatever its status, and finished partitions stay.
+      if (!ranBefore && isAnalysisError(error)) {
+        await lease.write([journal.remove("step", run.revision, [position])]);
+        run.forget(position);
+      }
+      throw error;
+    }
+  }
+
+  async rows(
+    { run, position, identity }: Slot,
+    work: (scene: RowsScene) => Promise<StepRecord>,
+  ): Promise<StepRecord> {
+    const { lease, journal, session } = this.#locked;
+    const started = [[position, { ...identity, state: "started" }]] as const;
+    const ledger = new Ledger(lease, journal, run.revision, {
+      writes: run.writes(journal, started),
+      done: () => run.saved(started),
+    });
+    // Checkpoints of a step that has since been replaced by this one do not apply.
+    const previous = run.records.get(position);
+    if (previous && previous.fingerprint !== identity.fingerprint)
+      await lease.write([ledger.forget()]);
+    const record = await work({ schema: await liveSchema(session, undefined), ledger, note() {} });
+    await lease.write([ledger.forget(), ...run.writes(journal, [[position, record]])]);
+    run.saved([[position, record]]);
+    return record;
+  }
+
+  async read({ earlier }: Slot, query: Query): Promise<Result> {
+    const read = (at?: Result["readAt"]): Promise<Result> =>
+      this.#locked.lease.connection.read(query, { at, timeoutMs: STATEMENT_TIMEOUT_MS });
+    if (!earlier?.readAt) return read();
+    try {
+      return await read(earlier.readAt);
+    } catch (error) {
+      // Spanner no longer retains that moment. The caller checks that the rows are the same.
+      if (isRejection(error)) return read();
+      throw error;
+    }
+  }
+
+  database(): Database {
+    this.#locked.lease.check();
+    return this.#locked.session.clientDatabase.get();
+  }
+
+  async noteDatabaseUse(run: MigrationRun): Promise<void> {
+    await this.#locked.lease.write(run.writes(this.#locked.journal));
+    run.saved();
+  }
+
+  async #partitioned(query: Query): Promise<number> {
+    const { lease, session } = this.#locked;
+    try {
+      return await lease.connection.partitionedDml(query);
+    } catch (error) {
+      // The emulator checks PostgreSQL's partitioned DML with GoogleSQL's parser, which knows no $1
+      // or "name". It has no partitions and no mutation limit, so a transaction does the same.
+      const misparsed = hasStatus(error, "INVALID_ARGUMENT") && /^Syntax error/.test(error.message);
+      if (!(misparsed && session.dialect === "postgresql" && lease.connection.target.emulator))
+        throw error;
+      return (await lease.transaction((transaction) => transaction.execute(query))).rowCount;
+    }
+  }
+
+  #workIn(transaction: ReadWriteTransaction, { revision }: MigrationRun): Work {
+    const { emit, dialect } = this.#locked.session;
+    const columns = new Map<string, readonly Column[]>();
+    const keyEncoder = new KeyEncoder(this.#locked.lease.connection, dialect);
+    return {
+      execute(query) {
+        emit({ type: "statement", revision, sql: query.sql });
+        return transaction.execute(query);
+      },
+      executeAll(queries, done) {
+        for (const { sql } of queries) emit({ type: "statement", revision, sql });
+        return transaction.executeBatch(queries, done);
+      },
+      async write(mode, table, rows) {
+        // A mutation carries no types, so 3 must be written one way for INT64 and another for FLOAT64.
+        const sql = `SELECT * FROM ${quoteName(table, dialect)} LIMIT 0`;
+        const known = columns.get(table) ?? (await transaction.execute({ sql })).columns;
+        columns.set(table, known);
+        transaction.write(rows.map((row) => toMutation(mode, table, row, known)));
+      },
+      async delete(table, keys) {
+        transaction.write([{ mode: "delete", table, keys: await keyEncoder.encode(table, keys) }]);
+      },
+    };
+  }
+}
+
+function toMutation(mode: WriteMode, table: string, row: Row, known: readonly Column[]): Mutation {
+  const cells = Object.entries(row)
+    .filter(([, value]) => value !== undefined)
+    .map(([key, value]) => {
+      const column =
+        known.find(({ name }) => name === key) ??
+        known.find(({ name }) => name.toLowerCase() === key.toLowerCase());
+      if (column) return { name: column.name, value: encode(value, column.type) };
+      throw new TypeError(
+        `${table} has no column "${key}".${didYouMean(
+          key,
+          known.map(({ name }) => name),
+        )}`,
+      );
+    });
+  return {
+    mode,
+    table,
+    columns: cells.map(({ name }) => name),
+    rows: [cells.map(({ value }) => value)],
+  };
+}

@@ -1,0 +1,147 @@
+import { dirname, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { SpanshiftError } from "../../../base/errors.js";
+import { hashFile } from "../../../base/text-file.js";
+import { displayPath, indent, plural } from "../../../base/words.js";
+import type { BackfillCounts, BackfillOptions } from "../../../data/backfill.js";
+import type { LoadCounts } from "../../../data/load.js";
+import { checkOptions, ROW_OPTIONS, type RowOptions } from "../../../data/options.js";
+import type { Job } from "../../../data/write/resumption.js";
+import { label, location } from "../../../migrations/migration.js";
+import { isRejection } from "../../../spanner/status.js";
+import type { StepIdentity } from "../../../state/records.js";
+import type { RowsScene } from "../executor.js";
+import { type MigrationRun, StepFailure } from "../migration-run.js";
+import { maskGenerated, shortHash } from "../step-identity.js";
+import type { StepRunner } from "../step-runner.js";
+import { packResult, unpackResult } from "./transaction.js";
+
+type RowSource = string | URL | Iterable<object> | AsyncIterable<object>;
+
+/** Where a script is when it makes a call. */
+export interface Place {
+  readonly runner: StepRunner;
+  readonly run: MigrationRun;
+  readonly line: number | undefined;
+  readonly signal: AbortSignal;
+}
+
+export async function loadStep(
+  place: Place,
+  table: string,
+  source: RowSource,
+  options: RowOptions,
+): Promise<LoadCounts> {
+  const { runner, run, signal } = place;
+  const { connection, emit } = runner.session;
+  checkOptions(options, ROW_OPTIONS);
+  const data = await import("../../../data/index.js");
+  const given =
+    source instanceof URL && source.protocol === "file:" ? fileURLToPath(source) : source;
+  const path = typeof given === "string" || given instanceof URL ? String(given) : undefined;
+  const local = path && !path.startsWith("gs://") ? resolve(dirname(run.file), path) : undefined;
+  const hash = local && hashFile(local);
+  if (local && hash) run.dependOn(local, hash);
+
+  const summary = `ctx.load(${table}, ${path?.split(/[/\\]/).at(-1) ?? "…"})`;
+  return rowsStep(
+    place,
+    summary,
+    { rows: 0, rejected: 0 },
+    async ({ schema, ledger, note, position }) => {
+      const target = new data.Target(schema, table);
+      let job: Job;
+      if (path === undefined) {
+        job = {
+          source: data.objectSource(given as Iterable<object>, table, maskGenerated),
+          target,
+          options,
+        };
+      } else {
+        const [file, ...others] = await data.findFiles(path, [dirname(run.file)], connection);
+        if (!file || others.length > 0 || (local && !hash))
+          throw new SpanshiftError("usage", `ctx.load takes one file, not the pattern ${path}`);
+        job = data.fileJob(file, target, options, emit);
+      }
+      const rejects = new data.Rejects(options.maxErrors ?? 0, !ledger, emit);
+      const restartAdvice = `have it start over, with mode "upsert", after \`spanshift repair --forget ${run.revision} --keep ${position}\`.`;
+      const counts = await data.runJob(job, {
+        ledger,
+        rejects,
+        emulator: connection.target.emulator,
+        signal,
+        emit,
+        restartAdvice,
+      });
+      for (const file of rejects.files)
+        emit({
+          type: "warning",
+          message: `${plural(counts.rejected, "row")} of ${job.source.name} went to ${displayPath(file)}.`,
+        });
+      note(
+        `It would ${options.mode ?? "insert"} ${plural(counts.rows, "row")} into ${target.name}${path ? `, from ${job.source.name}` : ""}.`,
+      );
+      return counts;
+    },
+  );
+}
+
+export async function backfillStep(
+  place: Place,
+  options: BackfillOptions,
+): Promise<BackfillCounts> {
+  const data = await import("../../../data/index.js");
+  checkOptions(options as RowOptions, data.BACKFILL_OPTIONS);
+  const summary = `ctx.backfill(${options.table}${options.into ? ` into ${options.into}` : ""})`;
+  return rowsStep(place, summary, { read: 0, written: 0 }, async ({ schema, ledger, note }) => {
+    const backfill = new data.Backfill(schema, options);
+    note(
+      `It would pass these rows to transform, page by page, and write the results to ${options.into ?? options.table}:\n${backfill.pageQuery(options.pageSize ?? 500).sql.replace("\n", "")}`,
+    );
+    return ledger ? backfill.run(ledger, place.runner.session.emit) : { read: 0, written: 0 };
+  });
+}
+
+/** A step that commits in batches. Its code may be edited until it is done, so only its tables identify it. */
+async function rowsStep<T>(
+  { runner, run, line }: Place,
+  summary: string,
+  nothing: T,
+  work: (scene: RowsScene & { position: number }) => Promise<T>,
+): Promise<T> {
+  const identity: StepIdentity = { kind: "rows", summary, fingerprint: shortHash(summary) };
+  const slot = run.claim(identity, line);
+  if (slot.earlier?.state === "done") return (unpackResult(slot.earlier.value) as T) ?? nothing;
+  try {
+    const record = await runner.executor.rows(slot, async (scene) => {
+      const value = packResult(await work({ ...scene, position: slot.position }));
+      return { ...identity, state: "done", value };
+    });
+    return unpackResult(record.value) as T;
+  } catch (error) {
+    if (isRejection(error)) throw new StepFailure(slot, { ...slot, sql: summary }, error);
+    if (
+      !(error instanceof SpanshiftError) ||
+      (error.code !== "invalid_data" && error.code !== "usage")
+    )
+      throw error;
+    const flags =
+      /--[a-z]/.test(`${error.message} ${error.hint}`.replace(/`.*`/, "")) &&
+      "In ctx.load, those flags are options in camelCase, such as maxErrors.";
+    const lines = indent(`${location(run.file, line)}\n${error.message}`);
+    throw new SpanshiftError(
+      "migration_failed",
+      `Migration ${label(run.migration)} failed at step ${slot.position + 1}\n${lines}`,
+      {
+        hint: [error.hint, flags].filter(Boolean).join("\n") || undefined,
+        details: {
+          revision: run.revision,
+          file: run.file,
+          line,
+          step: slot.position + 1,
+          ...error.details,
+        },
+      },
+    );
+  }
+}

@@ -1,0 +1,64 @@
+import { sha256 } from "../../base/text-file.js";
+import type { Dialect } from "../../base/types.js";
+import { abridge } from "../../base/words.js";
+import type { Step } from "../../migrations/migration.js";
+import type { Query } from "../../spanner/wire.js";
+import { fingerprint } from "../../sql/classify.js";
+import type { StepIdentity } from "../../state/records.js";
+
+export function shortHash(value: unknown): string {
+  return sha256(JSON.stringify(value)).slice(0, 32);
+}
+
+/** Identifies one statement, or the statements of one transaction. */
+export function identify(
+  kind: StepIdentity["kind"],
+  steps: readonly Pick<Step, "sql" | "template">[],
+  queries: readonly Query[],
+  dialect: Dialect,
+  source = "",
+): StepIdentity {
+  const values = queries.map(({ params = {} }) =>
+    Object.entries(params).sort(([a], [b]) => (a < b ? -1 : 1)),
+  );
+  const hasValues = values.some((entries) => entries.length > 0);
+  return {
+    kind,
+    fingerprint: shortHash(steps.map(({ sql }) => fingerprint(sql, dialect))),
+    summary: abridge(steps[0]?.template ?? steps[0]?.sql ?? "", 120),
+    values: hasValues ? [shortHash(values), shortHash(maskGenerated(values, source))] : undefined,
+    span: steps.length > 1 ? steps.length : undefined,
+  };
+}
+
+/** Identifies a script's callback by its code, as far as that can be done without parsing it. */
+export function identifyCode(
+  kind: StepIdentity["kind"],
+  summary: string,
+  code: unknown,
+): StepIdentity {
+  const bare = String(code)
+    .replace(/\/\*[\s\S]*?\*\/|(?<![:"'`])\/\/.*/g, "")
+    .replace(/[\s;,()"'`]/g, "");
+  return { kind, summary, fingerprint: shortHash([summary, bare]) };
+}
+
+/** How values from the clock or from chance look as they travel to Spanner. */
+const GENERATED = [
+  /^\d{4}-\d\d-\d\dT[\d:.]+Z$/,
+  /^1\d{12}$/, // Date.now()
+  /^0\.\d{10,}$/, // Math.random()
+  /^[\da-f]{8}(-?[\da-f]{4}){2,}[\da-f]*$/i, // UUIDs and hex
+  /^(?=.*\d)(?=.*[A-Z])(?=.*[a-z])[\w$./+=-]{20,}$/, // tokens and salted hashes
+];
+
+/** Leaves out values that may differ in each run, unless the migration's `source` spells them out. */
+export function maskGenerated(value: unknown, source = ""): unknown {
+  if (Array.isArray(value)) return value.map((element) => maskGenerated(element, source));
+  const text = String(value);
+  return text.length < 500 &&
+    GENERATED.some((pattern) => pattern.test(text)) &&
+    !source.includes(text)
+    ? ""
+    : value;
+}

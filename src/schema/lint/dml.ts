@@ -1,0 +1,59 @@
+import type { Dialect } from "../../base/types.js";
+import { verbOf } from "../../sql/classify.js";
+import { Cursor } from "../../sql/cursor.js";
+import type { Name } from "../model.js";
+import { nameOf } from "../parse/text.js";
+
+/** The parts of an UPDATE or a DELETE. */
+interface RowChange {
+  readonly verb: "UPDATE" | "DELETE";
+  readonly table: Name;
+  readonly assignments: readonly { readonly column: string; readonly value: Cursor }[];
+  /** PostgreSQL's FROM or USING, which bring in other tables. */
+  readonly joins: boolean;
+  readonly where: Cursor;
+  readonly returns: boolean;
+}
+
+export function readRowChange(sql: string, dialect: Dialect): RowChange | undefined {
+  const verb = verbOf(sql, dialect);
+  if (verb !== "UPDATE" && verb !== "DELETE") return undefined;
+  const cursor = new Cursor(sql, dialect);
+  cursor.until(verb);
+  cursor.next();
+  cursor.accept("FROM");
+  const table = nameOf(cursor.name());
+  const ends = ["WHERE", "THEN RETURN", "RETURNING"];
+  cursor.until("SET", "USING", ...ends);
+  const items = cursor.accept("SET") ? cursor.until(...ends).items() : [];
+  const assignments = items.map((item) => ({
+    column: lastPart(item.name()),
+    value: item.accept("=") ? item : item.nothing(),
+  }));
+  const hasFrom = ({ value }: { value: Cursor }): boolean => {
+    const copy = value.copy();
+    return Boolean(copy.until("FROM", "DISTINCT FROM") && copy.sees("FROM"));
+  };
+  const joins = cursor.sees("USING") || assignments.some(hasFrom);
+  cursor.until(...ends);
+  const where = cursor.accept("WHERE") ? cursor.until(...ends) : cursor.nothing();
+  return { verb, table, assignments, joins, where, returns: !cursor.done };
+}
+
+/** The parts of a condition that must all hold, each as the column that it starts with and the rest. */
+export function conditionsOf(where: Cursor): { column: string; test: Cursor }[] {
+  const cursor = where.copy();
+  if (!cursor.until("OR") || !cursor.done) return [];
+  const conditions: { column: string; test: Cursor }[] = [];
+  for (const rest = where.copy(); !rest.done; rest.accept("AND")) {
+    const test = rest.until("AND");
+    const inner = test.copy().group();
+    if (inner) conditions.push(...conditionsOf(inner));
+    else conditions.push({ column: lastPart(test.name()), test });
+  }
+  return conditions;
+}
+
+function lastPart(name: string): string {
+  return name.toLowerCase().split(".").at(-1) ?? "";
+}

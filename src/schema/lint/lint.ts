@@ -1,0 +1,173 @@
+import type { Dialect } from "../../base/types.js";
+import { didYouMean } from "../../base/words.js";
+import type { Migration, Outline, Step } from "../../migrations/migration.js";
+import type { Change } from "../change.js";
+import type { Name } from "../model.js";
+import { parseDdl } from "../parse/statement.js";
+import { Schema } from "../schema.js";
+import type { Complaint, Rule, Scene } from "./rule.js";
+import { RULES } from "./rules/index.js";
+import { validationBy } from "./rules/validates-existing-rows.js";
+import { Silences } from "./silence.js";
+
+export interface Finding {
+  readonly rule: string;
+  readonly severity: "error" | "warning";
+  readonly revision: string;
+  readonly file: string;
+  readonly line: number;
+  readonly message: string;
+  readonly fix: string;
+}
+
+export interface Subject {
+  readonly migration: Migration;
+  readonly upgrade: Outline;
+  readonly downgrade: Outline | undefined;
+  readonly reversible: boolean;
+  /** False for a migration of other environments, whose schema may not be the one that is modelled. */
+  readonly runs: boolean;
+  /** False for old history, which only builds the schema. */
+  readonly reported: boolean;
+}
+
+type Severities = Readonly<Record<string, "error" | "warning" | "off">>;
+
+export const RULE_NAMES = RULES.map(({ name }) => name);
+
+/** Judges each statement against the schema that the statements before it have built. */
+export function lint(
+  subjects: Iterable<Subject>,
+  dialect: Dialect,
+  severities: Severities,
+): Finding[] {
+  const linter = new Linter(dialect, severities);
+  for (const subject of subjects) linter.add(subject);
+  return linter.findings;
+}
+
+class Linter {
+  readonly findings: Finding[] = [];
+  readonly #schema: Schema;
+  readonly #severities: Severities;
+  /** The keys of what was created after the last thing that could not be read. */
+  #certain = new Set<string>();
+  #complete = true;
+
+  constructor(dialect: Dialect, severities: Severities) {
+    this.#schema = new Schema(dialect);
+    this.#severities = severities;
+  }
+
+  add(subject: Subject): void {
+    const { upgrade, downgrade, reported, runs } = subject;
+    const run = (): void => {
+      if (!runs) this.#loseTrack();
+      this.#walk(subject, upgrade, reported ? RULES : []);
+      // A downgrade is meant to drop things, so only what would make it fail is of interest.
+      const failing = RULES.filter(({ severity }) => severity === "error");
+      if (reported && downgrade) this.#aside(() => this.#walk(subject, downgrade, failing));
+    };
+    if (runs) run();
+    else this.#aside(run);
+  }
+
+  #walk(subject: Subject, outline: Outline, rules: readonly Rule[]): void {
+    const silences = new Silences(rules.length > 0 ? outline.source : "");
+    const report = (
+      rule: Pick<Rule, "name" | "severity">,
+      complaint: Complaint | false | undefined,
+      step?: Step,
+      line = step?.line ?? 1,
+    ): void => {
+      const severity = this.#severities[rule.name] ?? rule.severity;
+      if (!complaint || severity === "off" || silences.covers(rule.name, step)) return;
+      const isUpgrade = outline === subject.upgrade;
+      const message = isUpgrade ? complaint.message : `In the downgrade: ${complaint.message}`;
+      const { revision } = subject.migration;
+      this.findings.push({
+        rule: rule.name,
+        severity: isUpgrade ? severity : "warning",
+        revision,
+        file: outline.file,
+        line,
+        message,
+        fix: complaint.fix,
+      });
+    };
+
+    /** The tables that are still empty, each with the last slow statement since its creation. */
+    const fresh = new Map<string, Step | undefined>();
+    for (const step of outline.steps) {
+      // What a script does unseen may come before any of its statements.
+      if (outline.gap === "schema") this.#loseTrack();
+      const changes = step.kind === "ddl" ? parseDdl(step.sql, this.#schema.dialect) : [];
+      const scene: Scene = {
+        step,
+        changes,
+        schema: this.#schema,
+        complete: this.#complete,
+        isCertain: ({ key }) => this.#certain.has(key),
+        isEmpty: ({ key }) => fresh.has(key),
+        slowSince: ({ key }) => fresh.get(key),
+      };
+      for (const rule of rules) report(rule, rule.onStatement?.(scene), step);
+      for (const change of changes) {
+        for (const rule of rules) report(rule, rule.onChange?.(change, scene), step);
+        if (rules.length > 0 && isSlow(change, scene))
+          for (const key of fresh.keys()) fresh.set(key, step);
+        const created = this.#apply(change);
+        if (created && change.action === "create" && change.object.kind === "TABLE")
+          fresh.set(created.key, undefined);
+      }
+      if (step.kind !== "ddl" || outline.gap) fresh.clear();
+    }
+    if (outline.gap === "schema") this.#loseTrack();
+
+    if (outline !== subject.upgrade) return;
+    for (const rule of rules) report(rule, rule.onMigration?.(subject));
+    for (const { rule, line } of silences.names.filter((name) => !RULE_NAMES.includes(name.rule))) {
+      const complaint = {
+        message: `There is no rule "${rule}".${didYouMean(rule, RULE_NAMES)}`,
+        fix: "Correct the name. A reason goes after a colon.",
+      };
+      report({ name: "unknown-rule", severity: "warning" }, complaint, undefined, line);
+    }
+  }
+
+  /** Returns the name of what the change newly defines. */
+  #apply(change: Change): Name | undefined {
+    const object = change.action === "create" ? change.object : undefined;
+    // With IF NOT EXISTS, the database may keep an older definition.
+    const keeps =
+      change.action === "create" &&
+      change.ifExists === "keep" &&
+      (!this.#complete || this.#schema.get(change.object.kind, change.object.name));
+    this.#schema.apply(change);
+    if (change.action === "unknown") this.#loseTrack();
+    if (change.action === "rename" && this.#certain.has(change.table.key))
+      this.#certain.add(change.to.key);
+    if (object && !keeps) this.#certain.add(object.name.key);
+    return keeps ? undefined : object?.name;
+  }
+
+  #loseTrack(): void {
+    this.#certain = new Set();
+    this.#complete = false;
+  }
+
+  #aside(work: () => void): void {
+    const [certain, complete] = [this.#certain, this.#complete];
+    this.#schema.tentatively(work);
+    [this.#certain, this.#complete] = [certain, complete];
+  }
+}
+
+function isSlow(change: Change, scene: Scene): boolean {
+  const index =
+    change.action === "create" && change.object.kind === "INDEX" ? change.object : undefined;
+  if (index) return !scene.isEmpty(index.table);
+  return Boolean(
+    validationBy(change, scene) || (change.action === "add column" && change.column.default),
+  );
+}

@@ -1,0 +1,56 @@
+import type { Step } from "../../migrations/migration.js";
+import type { Change } from "../change.js";
+import { type Column, columnOf, type Name, type Table } from "../model.js";
+import type { Schema } from "../schema.js";
+
+export interface Complaint {
+  readonly message: string;
+  readonly fix: string;
+}
+
+/** What a rule knows about the moment before a statement runs. */
+export interface Scene {
+  readonly step: Step;
+  readonly schema: Schema;
+  /** All that the statement does. */
+  readonly changes: readonly Change[];
+  /** Whether the model is sure of this object: nothing unreadable has run since it was created. */
+  isCertain(name: Name): boolean;
+  /** Whether nothing unreadable has run at all. */
+  readonly complete: boolean;
+  /** Whether this migration created the table, and has written no rows since. */
+  isEmpty(table: Name): boolean;
+  /** The last statement of this migration since the table's creation that backfills or validates. */
+  slowSince(table: Name): Step | undefined;
+}
+
+/** An `error` means that Spanner will refuse the statement, so a rule raises one only when sure. */
+export interface Rule {
+  readonly name: string;
+  readonly severity: "error" | "warning";
+  onChange?(change: Change, scene: Scene): Complaint | false | undefined;
+  onStatement?(scene: Scene): Complaint | false | undefined;
+  onMigration?(migration: { readonly reversible: boolean }): Complaint | false | undefined;
+}
+
+interface Alteration {
+  readonly table: Table;
+  readonly old: Column;
+  readonly next: Column;
+  /** "Users.Email" */
+  readonly title: string;
+}
+
+/** A column before and after, if the change alters one that the model knows. */
+export function alterationOf(
+  change: Change,
+  { schema }: Pick<Scene, "schema">,
+): Alteration | undefined {
+  if (change.action !== "alter column") return undefined;
+  const table = schema.get("TABLE", change.table);
+  const old = columnOf(table, change.name);
+  return (
+    table &&
+    old && { table, old, next: change.update(old), title: `${table.name.text}.${old.name.text}` }
+  );
+}

@@ -1,0 +1,46 @@
+import type { Change } from "../../change.js";
+import { alterationOf, type Rule, type Scene } from "../rule.js";
+
+/** What the change has Spanner check in every row, if anything. */
+export function validationBy(change: Change, scene: Pick<Scene, "schema">): string | false {
+  if (change.action === "add constraint") {
+    const { constraint } = change;
+    return (constraint.kind === "check" || constraint.enforced) && `the ${constraint.kind}`;
+  }
+  if (change.action === "add column")
+    return Boolean(change.column.generated?.stored) && "the stored generated column";
+  if (change.action === "alter table") {
+    const table = scene.schema.get("TABLE", change.table);
+    return (
+      table?.interleave?.enforced === false &&
+      Boolean(change.update(table).interleave?.enforced) &&
+      "its parent"
+    );
+  }
+  const { old, next } = alterationOf(change, scene) ?? {};
+  if (!old || !next) return false;
+  const commitTimestamps = [old, next].map(
+    ({ options, type }) =>
+      type.commitTimestamp || /true/i.test(options.get("allow_commit_timestamp") ?? ""),
+  );
+  if (next.notNull && !old.notNull) return "NOT NULL";
+  if (
+    next.type.length < old.type.length ||
+    (next.type.base !== old.type.base && next.type.base !== "BYTES")
+  )
+    return "the new type";
+  return Boolean(commitTimestamps[1] && !commitTimestamps[0]) && "commit timestamps";
+}
+
+export const validatesExistingRows: Rule = {
+  name: "validates-existing-rows",
+  severity: "warning",
+  onChange(change, scene) {
+    const what = validationBy(change, scene);
+    if (!what || !("table" in change) || !change.table || scene.isEmpty(change.table)) return;
+    return {
+      message: `Spanner checks every row of ${change.table.text} for ${what}, which can take hours and fails on one bad row.`,
+      fix: "Check the data with a query first, and put this last in the migration.",
+    };
+  },
+};

@@ -1,0 +1,52 @@
+import type { Cursor } from "../../sql/cursor.js";
+import type { Grant, Name } from "../model.js";
+import { NotUnderstood, nameOf, readName, readNames } from "./text.js";
+
+const TARGET_KINDS = [
+  "TABLE FUNCTION",
+  "FUNCTION",
+  "TABLE",
+  "VIEW",
+  "CHANGE STREAM",
+  "SEQUENCE",
+  "MODEL",
+  "SCHEMA",
+  "PROPERTY GRAPH",
+  "ALL TABLES IN SCHEMA",
+  "ALL VIEWS IN SCHEMA",
+  "ALL SEQUENCES IN SCHEMA",
+  "ALL CHANGE STREAMS IN SCHEMA",
+];
+
+/** Reads what follows GRANT or REVOKE, as one grant for each privilege, column, target and role. */
+export function readGrants(cursor: Cursor): Grant[] {
+  const what = cursor.until("ON", "TO", "FROM");
+  const on = cursor.accept("ON") && (cursor.accept(...TARGET_KINDS) ?? "TABLE");
+  if (!on) what.accept("ROLE");
+  const targets = (on ? cursor.until("TO", "FROM") : what).items().map(readName);
+  if (!cursor.accept("TO ROLE", "FROM ROLE", "TO", "FROM")) throw new NotUnderstood();
+  const roles = cursor.items().map(readName);
+  const privileges = on
+    ? what.items().flatMap(readPrivileges)
+    : [{ privilege: "ROLE", column: undefined }];
+  return roles.flatMap((role) =>
+    targets.flatMap((target) =>
+      privileges.map((part) => grantOf({ ...part, on: on ?? "", target, role })),
+    ),
+  );
+}
+
+function readPrivileges(cursor: Cursor): { privilege: string; column: Name | undefined }[] {
+  const privilege = readName(cursor).text.toUpperCase();
+  cursor.accept("PRIVILEGES");
+  const columns = cursor.sees("(") ? readNames(cursor) : [undefined];
+  return columns.map((column) => ({ privilege, column }));
+}
+
+export function grantOf(fields: Omit<Grant, "kind" | "name">): Grant {
+  const { privilege, column, on, target, role } = fields;
+  const what = on
+    ? `${privilege}${column ? `(${column.text})` : ""} on ${on.toLowerCase()}`
+    : "role";
+  return { ...fields, kind: "GRANT", name: nameOf(`${what} ${target.text} to ${role.text}`) };
+}

@@ -1,0 +1,121 @@
+import { SpanshiftError } from "../base/errors.js";
+import type { DatabaseInfo } from "../base/types.js";
+import type { Finding } from "../schema/lint/lint.js";
+import type { Mutation } from "../spanner/wire.js";
+import { type AuditEntry, AuditLog } from "../state/audit.js";
+import { Journal } from "../state/journal.js";
+import { Lease } from "../state/lease.js";
+import type { LockHolder } from "../state/lock.js";
+import type { Options, Session } from "./session.js";
+
+/** What a command is about to do, for the user to confirm. */
+export interface Plan {
+  readonly command: string;
+  readonly database: DatabaseInfo;
+  readonly changes: readonly PlannedChange[];
+  /** For an upgrade: what `check` says of the migrations in it. */
+  readonly findings?: readonly Finding[];
+}
+
+export interface PlannedChange {
+  /** A verb, such as "apply", "revert" or "mark applied". */
+  readonly action: string;
+  /** A revision, or whatever else the action is done to. */
+  readonly subject: string;
+  readonly description: string;
+}
+
+/** What every function that changes a database takes. */
+export interface ChangeOptions extends Options {
+  /** Only says what would be done. Writes nothing, and needs only read permission. */
+  dryRun?: boolean;
+  /** Asked before anything is written, unless there is nothing to do. By default, yes. */
+  confirm?: (plan: Plan) => boolean | Promise<boolean>;
+}
+
+export async function confirmPlan(
+  session: Session,
+  options: ChangeOptions,
+  plan: Omit<Plan, "database">,
+): Promise<void> {
+  const database = session.connection.target.info;
+  const confirmed = (await options.confirm?.({ ...plan, database })) ?? !options.confirm;
+  session.connection.signal.throwIfAborted();
+  if (!confirmed) throw new SpanshiftError("declined", "Cancelled. Nothing was changed.");
+}
+
+/** The means to change a database, which exist only while the lock is held. */
+export interface Locked {
+  readonly session: Session;
+  readonly lease: Lease;
+  readonly journal: Journal;
+  readonly audit: AuditLog;
+  /** Committed together with the release of the lock, however the work ends. */
+  readonly lastWrites: Mutation[];
+  /** The DDL operation that Spanner may be running for this database. */
+  operationId?: string | undefined;
+  /** The migration that the work stopped in, and how, for the audit log. */
+  stoppedIn?: { readonly revision: string; readonly detail?: string } | undefined;
+}
+
+export async function withLock<T>(
+  session: Session,
+  action: AuditEntry["action"],
+  work: (locked: Locked) => Promise<T>,
+): Promise<T> {
+  await session.createTables();
+  const { tables, config, connection } = session;
+  const audit = new AuditLog(tables);
+  const lease = new Lease(connection, tables, {
+    id: audit.runId,
+    holder: `${audit.actor} (${action}, pid ${process.pid})`,
+    leaseMs: config.leaseMs,
+    waitMs: config.lockWaitMs,
+    onTakeover: (previous) => [abandonedRun(audit, previous)],
+  });
+  const locked: Locked = { session, lease, journal: new Journal(tables), audit, lastWrites: [] };
+  try {
+    await lease.acquire();
+    return await work(locked);
+  } catch (thrown) {
+    const error = session.explain(thrown);
+    const code = error instanceof SpanshiftError ? error.code : "error";
+    const outcome =
+      code === "interrupted" || code === "operation_running" ? "interrupted" : "failed";
+    locked.lastWrites.push(
+      audit.line({ action, outcome, detail: code === outcome ? null : code, ...locked.stoppedIn }),
+    );
+    throw withWhatGoesOn(error, locked.operationId);
+  } finally {
+    if (!(await lease.release(locked.lastWrites))) {
+      session.emit({
+        type: "warning",
+        message:
+          "The lock could not be released. It expires by itself; `spanshift unlock --force` frees it now.",
+      });
+    }
+  }
+}
+
+/** The audit line that a killed run could not write for itself. */
+function abandonedRun(audit: AuditLog, { holder }: LockHolder): Mutation {
+  const [, actor = holder, action = "upgrade"] = /^(.*) \((\w+), pid \d+\)$/.exec(holder) ?? [];
+  return audit.line({
+    actor,
+    action: action as AuditEntry["action"],
+    outcome: "interrupted",
+    detail: "ended without releasing the lock",
+  });
+}
+
+function withWhatGoesOn(error: unknown, operationId: string | undefined): unknown {
+  if (!(error instanceof SpanshiftError)) return error;
+  if (error.code !== "interrupted" && error.code !== "operation_running") return error;
+  const hint = operationId
+    ? `The schema change goes on in Spanner, as operation ${operationId}. Run the command again: it reattaches to the operation and continues.`
+    : "What was finished is recorded. Run the command again to continue.";
+  return new SpanshiftError(error.code, error.message, {
+    hint,
+    details: { ...error.details, operationId },
+  });
+}
