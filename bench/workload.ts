@@ -6,7 +6,7 @@ import { TestDb } from "../test/support/database.js";
 import type { Peer } from "../test/support/peers.js";
 import { writeFiles } from "./measure.js";
 
-export const ROOT = fileURLToPath(new URL("..", import.meta.url));
+const ROOT = fileURLToPath(new URL("..", import.meta.url));
 export const CLI = [process.execPath, join(ROOT, "dist/cli/main.js")];
 export const IMPORT = [
   process.execPath,
@@ -26,7 +26,7 @@ export interface Bench {
  * The statement of a migration and the one that undoes it. Of each three, one creates a table, one
  * indexes it and one adds a column. Past `tables`, they add and drop columns instead.
  */
-export function statementsOf(number: number, tables: number): [string, string] {
+function statementsOf(number: number, tables: number): [string, string] {
   const table = `Table${Math.ceil(number / 3)}`;
   const column = (on, name): [string, string] => [
     `ALTER TABLE ${on} ADD COLUMN ${name} STRING(MAX)`,

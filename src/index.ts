@@ -1,7 +1,7 @@
-export { type AdoptResult, adopt } from "./api/adopt.js";
-export { type BaselineResult, baseline } from "./api/baseline.js";
+export { adopt } from "./api/adopt.js";
+export { baseline } from "./api/baseline.js";
 export { type CheckResult, check } from "./api/check.js";
-export { type DiffResult, type DriftResult, diff, drift } from "./api/diff.js";
+export { diff, drift } from "./api/diff.js";
 export { createTestDatabase, startEmulator, type TestDatabase } from "./api/emulator.js";
 export { type InitResult, init } from "./api/init.js";
 export {
@@ -12,7 +12,7 @@ export {
   type StatusResult,
   status,
 } from "./api/inspect.js";
-export { type LoadOptions, type LoadResult, load } from "./api/load.js";
+export { load } from "./api/load.js";
 export {
   type DowngradeOptions,
   downgrade,
@@ -21,16 +21,22 @@ export {
 } from "./api/migrate.js";
 export { newMigration } from "./api/new.js";
 export { type RebaseResult, rebase } from "./api/rebase.js";
-export { type RepairOptions, type RepairResult, repair } from "./api/repair.js";
+export { repair } from "./api/repair.js";
 export { type SchemaResult, schema } from "./api/schema.js";
 export { stamp } from "./api/stamp.js";
 export { type UnlockResult, unlock } from "./api/unlock.js";
-export { type VerifyResult, verify } from "./api/verify.js";
+export { verify } from "./api/verify.js";
 export { type ErrorCode, SpanshiftError } from "./base/errors.js";
 export type { DatabaseInfo, Dialect, SpanshiftEvent } from "./base/types.js";
+export type { AdoptResult } from "./engine/adopt-tool.js";
 export type { ChangeResult } from "./engine/amend.js";
+export type { BaselineResult } from "./engine/baseline.js";
+export type { LoadOptions, LoadResult } from "./engine/load-files.js";
 export type { RunResult } from "./engine/migrate.js";
+export type { RepairOptions, RepairResult } from "./engine/repair.js";
 export type { MigrationContext, Transaction } from "./engine/run/script/context.js";
+export type { DiffResult, DriftResult } from "./review/compare.js";
+export type { VerifyResult } from "./review/verify.js";
 export type { ChangeOptions, Plan } from "./session/locked.js";
 export type { Options } from "./session/session.js";
 export type { Emulator } from "./spanner/emulator.js";

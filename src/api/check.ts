@@ -1,8 +1,9 @@
 import { SpanshiftError } from "../base/errors.js";
 import { loadConfig } from "../config/config.js";
-import { offlineOptionsOf } from "../engine/run/prepare.js";
+import { offlineOptionsOf } from "../engine/plan/read-options.js";
 import { indexOfTarget, loadChain } from "../migrations/chain.js";
-import { lintChain, type Unanalysed } from "../review/lint-chain.js";
+import type { Unanalysed } from "../review/chain-schema.js";
+import { lintChain } from "../review/lint-chain.js";
 import type { Finding } from "../schema/lint/lint.js";
 import { emitterOf, type Options } from "../session/session.js";
 

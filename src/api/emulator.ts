@@ -1,11 +1,13 @@
 import { loadConfig } from "../config/config.js";
 import { requireTarget } from "../config/target.js";
 import { migrate } from "../engine/migrate.js";
+import { withChain } from "../engine/plan/inspection.js";
+import { upgradeRequest } from "../engine/plan/requests.js";
 import { emitterOf, type Options, withInterrupt } from "../session/session.js";
 import { createThrowaway } from "../session/throwaway.js";
 import { ClientDatabase, type Database } from "../spanner/client-database.js";
 import { type Emulator, launchEmulator } from "../spanner/emulator.js";
-import { type UpgradeOptions, upgradeRequest, withChain } from "./migrate.js";
+import type { UpgradeOptions } from "./migrate.js";
 
 /** Starts Google's emulator on the loopback interface: the Cloud SDK's, or else Docker's. */
 export function startEmulator(

@@ -1,14 +1,14 @@
 import { SpanshiftError } from "../base/errors.js";
 import type { DatabaseInfo, Direction } from "../base/types.js";
 import { loadConfig } from "../config/config.js";
+import { withInspection } from "../engine/plan/inspection.js";
 import { requireAdopted } from "../engine/plan/other-tools.js";
-import { type Problem, problemOf } from "../engine/plan/plan.js";
-import { currentOf, type Entry, type MigrationState, survey } from "../engine/plan/survey.js";
-import type { Chain } from "../migrations/chain.js";
-import { type Options, type Session, withSession } from "../session/session.js";
+import type { Problem } from "../engine/plan/problems.js";
+import { problemOf } from "../engine/plan/problems.js";
+import { currentOf, type MigrationState } from "../engine/plan/survey.js";
+import { type Options, withSession } from "../session/session.js";
 import { type AuditEntry, readAuditLog } from "../state/audit.js";
-import type { State, UnfinishedLoad } from "../state/state.js";
-import { withChain } from "./migrate.js";
+import type { UnfinishedLoad } from "../state/state.js";
 
 export interface MigrationStatus {
   readonly revision: string;
@@ -51,31 +51,8 @@ export interface HistoryResult {
   readonly log?: readonly AuditEntry[];
 }
 
-export interface Look {
-  readonly session: Session;
-  readonly chain: Chain;
-  readonly state: State;
-  readonly entries: readonly Entry[];
-}
-
-/** Compares the files with the database, reading only. */
-export async function withLook<T>(
-  options: Options,
-  work: (look: Look) => T | Promise<T>,
-): Promise<T> {
-  return withChain(loadConfig(options), options, async (session, chain) => {
-    await session.connect();
-    return work(await lookAt(session, chain));
-  });
-}
-
-export async function lookAt(session: Session, chain: Chain): Promise<Look> {
-  const state = await session.readState();
-  return { session, chain, state, entries: survey(chain, state, session.dialect) };
-}
-
 export function status(options: Options = {}): Promise<StatusResult> {
-  return withLook(options, async ({ session, chain, state, entries }) => {
+  return withInspection(options, async ({ session, chain, state, entries }) => {
     if (state.applied.size === 0) {
       await requireAdopted(session, chain, state).catch((error) => {
         if (!(error instanceof SpanshiftError)) throw error;
@@ -98,14 +75,14 @@ export function status(options: Options = {}): Promise<StatusResult> {
       upToDate: entries.every((entry) => entry.state === "applied"),
       problems: entries.flatMap((entry) => problemOf(entry) ?? []),
       operationId: state.operation?.id ?? null,
-      unfinishedLoads: state.loads,
+      unfinishedLoads: [...state.loads.values()],
     };
   });
 }
 
 /** The last applied revision, or null. */
 export function current(options: Options = {}): Promise<string | null> {
-  return withLook(options, ({ entries }) => currentOf(entries));
+  return withInspection(options, ({ entries }) => currentOf(entries));
 }
 
 /** What the database itself records. It needs no migration files. */

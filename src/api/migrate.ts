@@ -1,10 +1,10 @@
-import { messageOf, SpanshiftError } from "../base/errors.js";
-import { type Config, loadConfig } from "../config/config.js";
-import { migrate, type Request, type RunOptions, type RunResult } from "../engine/migrate.js";
-import { planDowngrade, planUpgrade, remainderOf } from "../engine/plan/plan.js";
-import { readOptionsOf } from "../engine/run/prepare.js";
-import { type Chain, indexOfTarget, loadChain } from "../migrations/chain.js";
-import { type Options, type Session, withSession } from "../session/session.js";
+import { messageOf } from "../base/errors.js";
+import { loadConfig } from "../config/config.js";
+import { migrate, type RunOptions, type RunResult } from "../engine/migrate.js";
+import { withChain } from "../engine/plan/inspection.js";
+import { downgradeRequest, type Request, upgradeRequest } from "../engine/plan/requests.js";
+import type { Chain } from "../migrations/chain.js";
+import type { Session } from "../session/session.js";
 
 export interface UpgradeOptions extends RunOptions {
   /** The last revision to apply. By default, all are. */
@@ -36,64 +36,12 @@ export async function downgrade(options: DowngradeOptions = {}): Promise<RunResu
   );
 }
 
-export function withChain<T>(
-  config: Config,
-  options: Options,
-  work: (session: Session, chain: Chain) => Promise<T>,
-): Promise<T> {
-  return withSession(config, options, async (session) =>
-    work(session, await loadChain(config.migrationsDir, session.emit)),
-  );
-}
-
-export function upgradeRequest(chain: Chain, { target = "head" }: UpgradeOptions): Request {
-  const index = indexOfTarget(chain, target);
-  return {
-    direction: "upgrade",
-    chain,
-    select: (entries) => ({ entries: planUpgrade(entries, index) }),
-  };
-}
-
-export function downgradeRequest(chain: Chain, options: DowngradeOptions): Request {
-  const { to, steps = to === undefined ? 1 : 0 } = options;
-  if (to !== undefined && options.steps !== undefined) {
-    throw new SpanshiftError("usage", "Give a number of steps or --to, not both");
-  }
-  if (!Number.isInteger(steps) || steps < 0) {
-    throw new SpanshiftError("usage", `The number of steps must be a whole number, not ${steps}`);
-  }
-  const index = indexOfTarget(chain, to ?? "base");
-  const select: Request["select"] = (entries, state) => {
-    const revertible = planDowngrade(entries, index);
-    if (to !== undefined && entries[index]?.state === "pending") {
-      throw new SpanshiftError("usage", `Cannot go back to ${to}: it is not applied`);
-    }
-    if (steps === 0) return { entries: revertible };
-    const remainder = remainderOf(state.downgrade, steps, revertible);
-    if (remainder) return { entries: remainder, pin: state.downgrade };
-    const last = revertible.slice(0, steps);
-    const pin = { steps, revisions: last.map(({ revision }) => revision) };
-    return last.length > 0 ? { entries: last, pin } : { entries: [] };
-  };
-  return { direction: "downgrade", chain, select };
-}
-
 /** The findings are advice, so nothing that goes wrong in making them stops the upgrade. */
 function linter(session: Session, chain: Chain): Request["review"] {
   return async (entries, state) => {
     try {
-      const { lintChain } = await import("../review/lint-chain.js");
-      const pending = new Set(entries.map(({ migration }) => migration));
-      const options = readOptionsOf(session.config, session.dialect, state);
-      const { checkSince } = session.config;
-      const quiet = new Set(chain.slice(0, checkSince ? indexOfTarget(chain, checkSince) + 1 : 0));
-      return lintChain(
-        chain,
-        session.config,
-        options,
-        (migration) => pending.has(migration) && !quiet.has(migration),
-      ).findings;
+      const { lintPending } = await import("../review/lint-chain.js");
+      return lintPending(session, chain, entries, state);
     } catch (error) {
       session.emit({
         type: "warning",

@@ -2,7 +2,7 @@
 export const ACTIVE_CHARACTER = /[^\P{Cc}\t\n]|[\p{Bidi_Control}\u2028\u2029]/gu;
 
 /** The first character of what a CI runner takes for a command: `::error::x`, `##[error]`, `##vso[…]`. */
-export const LOG_COMMAND = /:(?<=^[^\S\n]*:)(?=:.*::)|#(?<=##)(?=\w*\[)/gm;
+const LOG_COMMAND = /:(?<=^[^\S\n]*:)(?=:.*::)|#(?<=##)(?=\w*\[)/gm;
 
 const SHORT_ESCAPES: Readonly<Record<string, string>> = { "\n": "\\n", "\r": "\\r", "\t": "\\t" };
 

@@ -51,6 +51,11 @@ export function sha256(content: string | Uint8Array): string {
   return createHash("sha256").update(content).digest("hex");
 }
 
+/** The first 32 digits of the SHA-256. Users' journals hold these, so it cannot change. */
+export function shortSha256(content: string): string {
+  return sha256(content).slice(0, 32);
+}
+
 /**
  * SHA-256 of a file of any size, or undefined when it cannot be read. For CSV and JSON Lines it
  * leaves out a byte-order mark and carriage returns, which a checkout on Windows may add.

@@ -12,9 +12,7 @@ export interface Invocation<Flags> {
 }
 
 /** An action resolves to its exit code, or to nothing for 0. */
-export type Action<Flags> = (
-  invocation: Invocation<Flags>,
-) => Promise<number | undefined> | Promise<void>;
+type Action<Flags> = (invocation: Invocation<Flags>) => Promise<number | undefined> | Promise<void>;
 
 export interface CommandSpec<Flags = never> {
   /** With its arguments, such as "upgrade [target]". */

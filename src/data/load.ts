@@ -1,4 +1,5 @@
 import type { Emit } from "../base/types.js";
+import type { Checkpoint } from "../state/records.js";
 import { applyMap, type ReadyRow, RowConverter } from "./convert/rows.js";
 import type { RowOptions } from "./options.js";
 import { BadValue, type SourceRecord } from "./source.js";
@@ -25,7 +26,7 @@ export interface LoadCounts {
   readonly rejected: number;
 }
 
-/** The emulator runs one transaction at a time. */
+/** How many commits are in flight on Cloud Spanner. The emulator runs one transaction at a time. */
 const LANES = 4;
 
 /** Reads, converts and writes a source's rows, skipping those that an earlier run committed. */
@@ -59,21 +60,8 @@ export async function runJob(job: Job, setting: JobSetting): Promise<LoadCounts>
         const fraction = read && readBefore + ((read - readBefore) * (place + 1)) / records.length;
         const earlier = done.covering(index);
         if (earlier) await writer?.send();
-        let row: ReadyRow | undefined;
-        let problem =
-          record.problem ?? (earlier?.refusal && `Spanner refused the row: ${earlier.refusal}`);
-        try {
-          // A transform may be costly, so a loaded batch meets it again only to find rejected rows.
-          if (!problem && (!earlier || isRepeatable(job) || earlier.written < earlier.records)) {
-            row =
-              options.map || options.transform
-                ? await reshape(record, converter, options)
-                : converter.convert(record.names, record.values);
-          }
-        } catch (error) {
-          if (!(error instanceof BadValue)) throw error;
-          problem = error.message;
-        }
+        const outcome = convertRecord(record, earlier, converter, job);
+        const { row, problem } = outcome instanceof Promise ? await outcome : outcome;
         if (problem) {
           if (rejects.exhausted) await writer?.send();
           rejects.add(source, record, problem);
@@ -96,13 +84,43 @@ export async function runJob(job: Job, setting: JobSetting): Promise<LoadCounts>
   return { rows, rejected: rejects.count - rejectedBefore };
 }
 
+interface Outcome {
+  readonly row?: ReadyRow | undefined;
+  readonly problem?: string;
+}
+
+/** A record's row, or why it has none. It is a promise only with a map or a transform, for speed. */
+function convertRecord(
+  record: SourceRecord,
+  earlier: Checkpoint | undefined,
+  converter: RowConverter,
+  job: Job,
+): Outcome | Promise<Outcome> {
+  if (record.problem) return { problem: record.problem };
+  if (earlier?.refusal) return { problem: `Spanner refused the row: ${earlier.refusal}` };
+  // A transform may be costly, so a loaded batch meets it again only to find rejected rows.
+  if (earlier && !isRepeatable(job) && earlier.written === earlier.records) return {};
+  const { map, transform } = job.options;
+  if (map || transform) return reshape(record, converter, job.options).catch(asProblem);
+  try {
+    return { row: converter.convert(record.names, record.values) };
+  } catch (error) {
+    return asProblem(error);
+  }
+}
+
 async function reshape(
   { names, values }: SourceRecord,
   converter: RowConverter,
   { map, transform }: RowOptions,
-): Promise<ReadyRow | undefined> {
+): Promise<Outcome> {
   const given = Object.fromEntries(names.map((name, index) => [name, values[index]]));
   const mapped = map ? applyMap(given, map) : given;
   const row = transform ? await transform(mapped) : mapped;
-  return row ? converter.fromObject(row) : undefined;
+  return row ? { row: converter.fromObject(row) } : {};
+}
+
+function asProblem(error: unknown): Outcome {
+  if (error instanceof BadValue) return { problem: error.message };
+  throw error;
 }

@@ -1,15 +1,20 @@
-import type { Look } from "../api/inspect.js";
 import type { DatabaseInfo } from "../base/types.js";
+import type { Migration } from "../migrations/migration.js";
 import {
   type ChangeOptions,
   confirmPlan,
   type PlannedChange,
   withLock,
 } from "../session/locked.js";
+import type { Session } from "../session/session.js";
 import type { Mutation } from "../spanner/wire.js";
 import type { Journal } from "../state/journal.js";
+import type { Inspection } from "./plan/inspection.js";
+import { runsIn } from "./plan/read-options.js";
+import type { Entry } from "./plan/survey.js";
 import { survey } from "./plan/survey.js";
 import { Settler } from "./run/ddl-settler.js";
+import { completionOf } from "./run/migration-run.js";
 
 /** A change to the history alone: no migration runs. */
 export interface Amendment extends PlannedChange {
@@ -29,11 +34,11 @@ const PER_COMMIT = 2000;
 /** Plans, asks, and then plans again under the lock, doing no more than was confirmed. */
 export async function amend(
   command: "stamp" | "repair" | "adopt",
-  look: Look,
+  inspection: Inspection,
   options: ChangeOptions,
-  plan: (look: Look) => readonly Amendment[] | Promise<readonly Amendment[]>,
+  plan: (inspection: Inspection) => readonly Amendment[] | Promise<readonly Amendment[]>,
 ): Promise<ChangeResult> {
-  const { session, chain } = look;
+  const { session, chain } = inspection;
   const result = (amendments: readonly Amendment[]): ChangeResult => ({
     database: session.connection.target.info,
     dryRun: options.dryRun ?? false,
@@ -43,7 +48,7 @@ export async function amend(
       description,
     })),
   });
-  const planned = result(await plan(look));
+  const planned = result(await plan(inspection));
   if (options.dryRun || planned.changes.length === 0) return planned;
   await confirmPlan(session, options, { command, changes: planned.changes });
 
@@ -52,7 +57,7 @@ export async function amend(
     const { journal, audit, lease } = locked;
     const { state } = await new Settler(locked).recover();
     const amendments = (
-      await plan({ ...look, state, entries: survey(chain, state, session.dialect) })
+      await plan({ ...inspection, state, entries: survey(chain, state, session.dialect) })
     ).filter(({ action, subject }) => confirmed.has(`${action} ${subject}`));
     for (let start = 0; start < amendments.length; start += PER_COMMIT) {
       const writes = amendments
@@ -65,4 +70,24 @@ export async function amend(
     }
     return result(amendments);
   });
+}
+
+export function markApplied(migration: Migration, { dialect, config }: Session): Amendment {
+  const skipped = runsIn(migration, config) ? undefined : (true as const);
+  const completion = { ...completionOf(migration, dialect), skipped };
+  return {
+    action: "mark applied",
+    subject: migration.revision,
+    description: migration.description,
+    writes: (journal) => journal.markApplied(completion),
+  };
+}
+
+export function markReverted({ revision, description }: Entry): Amendment {
+  return {
+    action: "mark reverted",
+    subject: revision,
+    description,
+    writes: (journal) => journal.markReverted(revision),
+  };
 }

@@ -10,10 +10,10 @@ import {
   withLock,
 } from "../session/locked.js";
 import type { Session } from "../session/session.js";
-import type { DowngradeRecord } from "../state/records.js";
-import type { State } from "../state/state.js";
 import { requireAdopted } from "./plan/other-tools.js";
-import { aheadWarning, planDowngrade, planUpgrade, requireSound } from "./plan/plan.js";
+import { planDowngrade, planUpgrade } from "./plan/plan.js";
+import { aheadWarning, requireSound } from "./plan/problems.js";
+import type { Request, Selection } from "./plan/requests.js";
 import { currentOf, type Entry, survey } from "./plan/survey.js";
 import { Operations } from "./run/ddl-operations.js";
 import { type FinishedMigration, Settler } from "./run/ddl-settler.js";
@@ -21,7 +21,7 @@ import { reportFailure } from "./run/failure-report.js";
 import { LiveExecutor } from "./run/live-executor.js";
 import { type Prepared, prepare } from "./run/prepare.js";
 import type { PreviewAction } from "./run/preview-executor.js";
-import { type Course, previewCourse, runCourse } from "./run/sequence.js";
+import { previewSequence, runSequence, type Sequence } from "./run/sequence.js";
 import { StepRunner } from "./run/step-runner.js";
 
 export interface RunOptions extends ChangeOptions {
@@ -52,21 +52,6 @@ export interface RunResult {
   };
 }
 
-/** The migrations that a command asks for, given how things stand. */
-interface Selection {
-  readonly entries: readonly Entry[];
-  /** Set when "the last few" must be pinned down for a rerun. */
-  readonly pin?: DowngradeRecord;
-}
-
-export interface Request {
-  readonly direction: Direction;
-  readonly chain: Chain;
-  select(entries: readonly Entry[], state: State): Selection;
-  /** What else the user should know about the selected migrations. */
-  review?(entries: readonly Entry[], state: State): Promise<readonly Finding[]>;
-}
-
 /** Plans, asks, takes the lock and runs; or previews. */
 export async function migrate(
   session: Session,
@@ -90,7 +75,7 @@ export async function migrate(
     session.emit({ type: "notice", message });
   }
   const migrations = await prepare(selection.entries, direction, session, state);
-  const course = { direction, migrations, state, batch: options.batch ?? true };
+  const sequence = { direction, migrations, state, batch: options.batch ?? true };
   const result = {
     database: session.connection.target.info,
     direction,
@@ -101,7 +86,7 @@ export async function migrate(
     findings: (migrations.length > 0 && (await review?.(selection.entries, state))) || [],
   };
 
-  if (options.dryRun) return { ...result, ...(await dryRun(course, session)) };
+  if (options.dryRun) return { ...result, ...(await dryRun(sequence, session)) };
   if (migrations.length === 0 && !selection.pin) {
     await session.createDatabase();
     return result;
@@ -113,14 +98,14 @@ export async function migrate(
     await confirmPlan(session, options, { command: direction, changes, findings: result.findings });
   }
   const done = await withLock(session, direction, (locked) =>
-    runLocked(locked, course, { chain, selection, options }),
+    runLocked(locked, sequence, { chain, selection, options }),
   );
   return { ...result, ...done };
 }
 
 async function runLocked(
   locked: Locked,
-  confirmed: Course,
+  confirmed: Sequence,
   { chain, selection, options }: { chain: Chain; selection: Selection; options: RunOptions },
 ): Promise<Pick<RunResult, "migrations" | "current" | "operations">> {
   const { session, lease, journal } = locked;
@@ -139,7 +124,7 @@ async function runLocked(
   const operations = new Operations(locked, settler, unsent);
   try {
     const runner = new StepRunner(new LiveExecutor(locked, operations), session);
-    await runCourse({ ...confirmed, migrations, state }, runner, lease.connection.signal);
+    await runSequence({ ...confirmed, migrations, state }, runner, lease.connection.signal);
   } catch (thrown) {
     const next = migrations.find(
       ({ migration }) => !finished.some(({ revision }) => revision === migration.revision),
@@ -150,7 +135,7 @@ async function runLocked(
       error.details.finished = finished.map(({ revision }) => revision);
     throw error;
   }
-  // Removed with the very last write, so that a rerun after a crash at any earlier point sees it.
+  // The record of `downgrade <steps>` goes with the very last write, so that a rerun after a crash at any earlier point sees it.
   if (selection.pin) locked.lastWrites.push(journal.remove("downgrade"));
 
   const moved = new Set(finished.map(({ revision }) => revision));
@@ -163,7 +148,7 @@ async function runLocked(
   };
 }
 
-function stillNeeded({ direction, migrations }: Course, entries: readonly Entry[]): Prepared[] {
+function stillNeeded({ direction, migrations }: Sequence, entries: readonly Entry[]): Prepared[] {
   const needed =
     direction === "upgrade" ? planUpgrade(entries, Infinity) : planDowngrade(entries, -1);
   const confirmed = new Map(migrations.map((prepared) => [prepared.migration.revision, prepared]));
@@ -184,11 +169,11 @@ function stillNeeded({ direction, migrations }: Course, entries: readonly Entry[
   });
 }
 
-async function dryRun(course: Course, session: Session): Promise<Partial<RunResult>> {
-  const actions = course.migrations.length > 0 ? await previewCourse(course, session) : [];
+async function dryRun(sequence: Sequence, session: Session): Promise<Partial<RunResult>> {
+  const actions = sequence.migrations.length > 0 ? await previewSequence(sequence, session) : [];
   const { tables } = session;
   return {
-    migrations: course.migrations.map(({ migration: { revision, description }, program }) => ({
+    migrations: sequence.migrations.map(({ migration: { revision, description }, program }) => ({
       revision,
       description,
       durationMs: 0,
@@ -197,7 +182,7 @@ async function dryRun(course: Course, session: Session): Promise<Partial<RunResu
     operations: actions.filter(({ kind }) => kind === "ddl").length,
     preview: {
       createsTables:
-        course.migrations.length > 0 ? tables.missing().map((role) => tables.names[role]) : [],
+        sequence.migrations.length > 0 ? tables.missing().map((role) => tables.names[role]) : [],
       actions,
       complete: actions.every(({ kind }) => kind !== "incomplete" && kind !== "failure"),
     },

@@ -18,7 +18,7 @@ const USUAL_EXPORT = /^export async function (upgrade|downgrade)\(/gm;
 
 /**
  * A file with the top that `new` writes and no other exports than its two functions is parsed only
- * when they are needed, which for applied migrations is hardly ever.
+ * when they are needed, which for applied migrations is hardly ever. A test ties the pattern to the template.
  */
 export function readSurface(file: string, text: string): ModuleSurface {
   let parsed: ModuleSyntax | undefined;

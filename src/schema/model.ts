@@ -19,7 +19,7 @@ export interface Text {
 }
 
 /** Values as SQL, by name in lower case. A change sets an option to "null" to remove it. */
-export type Options = ReadonlyMap<string, string>;
+export type OptionMap = ReadonlyMap<string, string>;
 
 export interface ColumnType {
   readonly sql: string;
@@ -42,7 +42,7 @@ export interface Column {
   readonly generated?: { readonly expression: Text; readonly stored: boolean } | undefined;
   readonly identity?: Text | undefined;
   readonly hidden?: boolean;
-  readonly options: Options;
+  readonly options: OptionMap;
   readonly extras: readonly Text[];
 }
 
@@ -53,7 +53,7 @@ export interface KeyPart {
   readonly nulls?: string | undefined;
 }
 
-export interface Check {
+interface Check {
   readonly kind: "check";
   readonly name: Name | undefined;
   readonly expression: Text;
@@ -94,7 +94,7 @@ export interface Table {
   readonly interleave?: Interleave | undefined;
   readonly ttl?: Ttl | undefined;
   readonly synonym?: Name | undefined;
-  readonly options: Options;
+  readonly options: OptionMap;
   readonly extras: readonly Text[];
   /** ALTER statements that the model does not understand. */
   readonly alterations: readonly Text[];
@@ -113,7 +113,7 @@ export interface Index {
   readonly storing: readonly Name[];
   readonly where?: Text | undefined;
   readonly parent?: Name | undefined;
-  readonly options: Options;
+  readonly options: OptionMap;
   readonly extras: readonly Text[];
 }
 
@@ -127,7 +127,7 @@ export interface ChangeStream {
   readonly kind: "CHANGE STREAM";
   readonly name: Name;
   readonly watches: "ALL" | readonly Watch[];
-  readonly options: Options;
+  readonly options: OptionMap;
 }
 
 /** One privilege of one role on one thing, or one role's membership of another. */
@@ -161,7 +161,7 @@ export interface Other {
     | "STATEMENT";
   readonly name: Name;
   readonly body: Text;
-  readonly options: Options;
+  readonly options: OptionMap;
   /** For a sequence: whether it was declared with OPTIONS, which it must then be altered with. */
   readonly usesOptions?: boolean;
 }

@@ -8,7 +8,7 @@ import type {
   Interleave,
   KeyPart,
   Name,
-  Options,
+  OptionMap,
   Other,
   SchemaObject,
   Table,
@@ -132,12 +132,12 @@ export class Renderer {
     return `FOR ${watches.map(({ table, columns }) => table.sql + (columns ? list(columns) : "")).join(", ")}`;
   }
 
-  options(options: Options, keyword = this.postgres ? "WITH" : "OPTIONS"): string {
+  options(options: OptionMap, keyword = this.postgres ? "WITH" : "OPTIONS"): string {
     const pairs = [...options].map(([name, value]) => `${name} = ${value}`);
     return pairs.length > 0 ? `${keyword} (${pairs.join(", ")})` : "";
   }
 
-  skipRange(options: Options): string {
+  skipRange(options: OptionMap): string {
     const [min, max] = [options.get("skip_range_min"), options.get("skip_range_max")];
     return min ? `SKIP RANGE ${min}${this.postgres ? "" : ","} ${max}` : "";
   }

@@ -7,7 +7,7 @@ import type {
   Index,
   KeyPart,
   Name,
-  Options,
+  OptionMap,
   Text,
 } from "./model.js";
 
@@ -29,7 +29,7 @@ const DEFAULT_OPTIONS: Readonly<Record<string, string>> = {
 
 const SECONDS: Readonly<Record<string, number>> = { s: 1, m: 60, h: 3600, d: 86_400 };
 
-function optionValue(options: Options, name: string): string | undefined {
+function optionValue(options: OptionMap, name: string): string | undefined {
   const given = options
     .get(name)
     ?.replace(/['"\s]/g, "")
@@ -42,7 +42,7 @@ function optionValue(options: Options, name: string): string | undefined {
 }
 
 /** The options to set, or to set to "null", to get from one set to the other. */
-export function optionChanges(from: Options, to: Options): Options {
+export function optionChanges(from: OptionMap, to: OptionMap): OptionMap {
   const names = [...new Set([...from.keys(), ...to.keys()])];
   return new Map(
     names

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { shortSha256 } from "../base/text-file.js";
 import type { Dialect } from "../base/types.js";
 import { Cursor } from "./cursor.js";
 import { codeTokens } from "./lexer.js";
@@ -53,7 +53,7 @@ export function fingerprint(sql: string, dialect: Dialect): string {
     if (token.text === ")" && parts.at(-1) === ",") parts.pop();
     parts.push(token.keyword ?? token.text);
   }
-  return createHash("sha256").update(parts.join("\0")).digest("hex").slice(0, 32);
+  return shortSha256(parts.join("\0"));
 }
 
 /** Whether another statement seems to start inside this one, as when a semicolon is missing. */

@@ -48,7 +48,7 @@ export interface State {
   readonly downgrade: DowngradeRecord | undefined;
   readonly adoption: AdoptionRecord | undefined;
   /** Oldest first. */
-  readonly loads: readonly UnfinishedLoad[];
+  readonly loads: ReadonlyMap<string, UnfinishedLoad>;
 }
 
 interface JournalRow<Record> {
@@ -113,7 +113,7 @@ export async function readState(connection: Connection, tables: Tables): Promise
   };
 }
 
-function unfinishedLoads(checkpoints: readonly JournalRow<Checkpoint>[]): UnfinishedLoad[] {
+function unfinishedLoads(checkpoints: readonly JournalRow<Checkpoint>[]): State["loads"] {
   const loads = new Map<string, UnfinishedLoad>();
   const inOrder = checkpoints.toSorted((a, b) => a.writtenAt - b.writtenAt);
   for (const { subject, record, writtenAt } of inOrder) {
@@ -125,7 +125,7 @@ function unfinishedLoads(checkpoints: readonly JournalRow<Checkpoint>[]): Unfini
       lastWriteAt: new Date(writtenAt),
     });
   }
-  return [...loads.values()];
+  return loads;
 }
 
 /** Migrations that shared an operation share a commit time too; their parents tell their order. */

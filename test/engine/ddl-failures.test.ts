@@ -1,14 +1,12 @@
 import { expect, test } from "vitest";
-import { history, status, upgrade } from "../../dist/index.js";
+import { history, upgrade } from "../../dist/index.js";
 import { DDL_FAILURES } from "../support/cloud.js";
 import { cloudFor, isUserDdl } from "../support/plays.js";
 import { ddl, failure, Project, scripted } from "../support/project.js";
 import { silence } from "../support/proxy.js";
+import { states, UNIQUE } from "../support/seeded.js";
 import { DIALECTS, withEmulator } from "../support/spanner.js";
 
-const states = async (project) =>
-  (await status(project.options)).migrations.map(({ state }) => state);
-const UNIQUE = "CREATE UNIQUE INDEX by_n ON t1 (n)";
 /** Spanner's error for this one quotes nothing that would tell it from its neighbours. */
 const OBSCURE = "ALTER TABLE t1 DROP COLUMN id";
 

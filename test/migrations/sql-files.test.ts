@@ -1,6 +1,6 @@
 import { truncateSync } from "node:fs";
-import { createRequire } from "node:module";
 import { join } from "node:path";
+import { FileDescriptorSet } from "protobufjs/ext/descriptor/index.js";
 import { expect, test } from "vitest";
 import { downgrade, newMigration, schema, status, upgrade } from "../../dist/index.js";
 import { cloudFor, proxyFor } from "../support/plays.js";
@@ -268,7 +268,6 @@ withEmulator("what the emulator lacks", () => {
 });
 
 withEmulator("proto bundles", () => {
-  const { FileDescriptorSet } = createRequire(import.meta.url)("protobufjs/ext/descriptor");
   const field = (name, number) => ({ name, number, label: 1, type: 9 });
   const descriptors = (messages) => {
     const messageType = Object.entries(messages).map(([name, fields]) => ({

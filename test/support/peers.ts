@@ -9,7 +9,7 @@ import { fileURLToPath } from "node:url";
 const HOME = fileURLToPath(new URL("../../.peers", import.meta.url));
 
 /** One migration, which each tool spells in its own way. */
-export interface Change {
+interface Change {
   sql: string;
   dml?: boolean;
   undo?: string;

@@ -19,7 +19,7 @@ import { TestDb } from "./database.js";
 import { emulatorHost, SERVICE_ACCOUNT, sharedCloud } from "./spanner.js";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
-export const CLI = join(ROOT, "dist/cli/main.js");
+const CLI = join(ROOT, "dist/cli/main.js");
 
 interface Setup {
   dialect?: string;

@@ -1,5 +1,5 @@
 import { SpanshiftError } from "../../base/errors.js";
-import { sha256 } from "../../base/text-file.js";
+import { shortSha256 } from "../../base/text-file.js";
 import type { Emit } from "../../base/types.js";
 import { plural } from "../../base/words.js";
 import type { Table } from "../../schema/model.js";
@@ -40,7 +40,7 @@ export function describeBatch(
   records: readonly SourceRecord[],
   rows: readonly ReadyRow[],
 ): Pick<Checkpoint, "file" | "table" | "records" | "written" | "digest" | "converted" | "key"> {
-  const hash = (lines: string[]): string => sha256(lines.join("\n")).slice(0, 32);
+  const hash = (lines: string[]): string => shortSha256(lines.join("\n"));
   const last = rows.at(-1);
   const key = last?.keyIndexes.map((at) => last.cells[at] ?? null);
   const spell = ({ columns, cells }: ReadyRow, index: number): string =>

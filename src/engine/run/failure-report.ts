@@ -129,7 +129,7 @@ function describeProgress(
   };
 }
 
-/** A rerun of a script repeats the past faithfully, which is not always what mends it. */
+/** Warns where a rerun would replay a script's earlier queries and failures, and so not see a fix. */
 function caveatsOn({ records, revision }: MigrationRun, failedAt = Infinity): string[] {
   const count = finishedSteps(records);
   const [position, record] =

@@ -66,6 +66,7 @@ export class MigrationRun {
   readonly #records: Map<number, StepRecord>;
   /** Reads and caught failures. They matter only once a later step has an effect, and go with it. */
   readonly #unsaved = new Map<number, StepRecord>();
+  /** The positions of journalled steps that this run does not replay, and removes with its first write. */
   #obsolete: number[];
 
   constructor(
@@ -80,7 +81,7 @@ export class MigrationRun {
     const ours = progress?.direction === direction ? progress : undefined;
     this.usedDatabase = ours?.usedDatabase ?? false;
     this.#acceptedSteps = ours?.acceptedSteps;
-    // What came after the last effect is done afresh, so a script sees the data that was fixed.
+    // Queries and failures after the last step with an effect are dropped, so that a script sees data that was fixed.
     const steps = [...(ours?.steps ?? [])];
     this.#records = new Map(steps.slice(0, steps.findLastIndex(([, step]) => hasEffect(step)) + 1));
     this.#obsolete = [...(progress?.steps.keys() ?? [])].filter((key) => !this.#records.has(key));

@@ -1,15 +1,10 @@
 import { SpanshiftError } from "../../base/errors.js";
-import type { Dialect, Direction } from "../../base/types.js";
+import type { Direction } from "../../base/types.js";
 import { didYouMean, displayPath, indent } from "../../base/words.js";
-import type { Config } from "../../config/config.js";
-import {
-  label,
-  type Migration,
-  type ReadOptions,
-  type ScriptFunction,
-} from "../../migrations/migration.js";
+import { label, type Migration, type ScriptFunction } from "../../migrations/migration.js";
 import type { Session } from "../../session/session.js";
 import type { State } from "../../state/state.js";
+import { readOptionsOf, runsIn } from "../plan/read-options.js";
 import type { Entry } from "../plan/survey.js";
 import { MigrationRun } from "./migration-run.js";
 import { readDescriptors, toQuery } from "./step-runner.js";
@@ -19,25 +14,6 @@ export interface Prepared {
   readonly migration: Migration;
   readonly program: MigrationRun["program"];
   readonly script: ScriptFunction | undefined;
-}
-
-export function readOptionsOf(config: Config, dialect: Dialect, state?: State): ReadOptions {
-  const tool = state?.adoption?.tool ?? config.numberedFiles;
-  return { dialect, tool, variables: config.environment.variables };
-}
-
-/** With no database to ask, the dialect is the config's, and ids that it lacks stand for themselves. */
-export function offlineOptionsOf(
-  config: Config,
-  dialect = config.environment.dialect ?? "googlesql",
-): ReadOptions {
-  const options = readOptionsOf(config, dialect);
-  const ids = { PROJECT_ID: "PROJECT_ID", INSTANCE_ID: "INSTANCE_ID", DATABASE_ID: "DATABASE_ID" };
-  return { ...options, variables: { ...ids, ...options.variables } };
-}
-
-export function runsIn({ environments }: Migration, config: Config): boolean {
-  return environments?.includes(config.environment.name) ?? true;
 }
 
 /** Finds every problem that can be found without running anything, before anything runs. */

@@ -12,7 +12,8 @@ import { type PreviewAction, PreviewExecutor, PreviewStop } from "./preview-exec
 import { Script, ScriptFailure } from "./script/script.js";
 import { StepRunner } from "./step-runner.js";
 
-export interface Course {
+/** The migrations that one command applies or reverts, in order. */
+export interface Sequence {
   readonly direction: Direction;
   readonly migrations: readonly Prepared[];
   readonly state: State;
@@ -21,29 +22,32 @@ export interface Course {
 }
 
 /** Runs migrations in order. */
-export async function runCourse(
-  course: Course,
+export async function runSequence(
+  sequence: Sequence,
   runner: StepRunner,
   signal: AbortSignal,
 ): Promise<void> {
-  for (const prepared of course.migrations) {
-    const progress = course.state.progress.get(prepared.migration.revision);
-    await runOne(course, prepared, progress, { runner, signal, dryRun: false });
+  for (const prepared of sequence.migrations) {
+    const progress = sequence.state.progress.get(prepared.migration.revision);
+    await runOne(sequence, prepared, progress, { runner, signal, dryRun: false });
   }
   await runner.flush();
 }
 
-/** Goes through the same motions as `runCourse`, and collects what would be sent. */
-export async function previewCourse(course: Course, session: Session): Promise<PreviewAction[]> {
+/** Goes through the same motions as `runSequence`, and collects what would be sent. */
+export async function previewSequence(
+  sequence: Sequence,
+  session: Session,
+): Promise<PreviewAction[]> {
   const executor = new PreviewExecutor(session);
   const runner = new StepRunner(executor, session);
   const { signal } = session.connection;
-  const { operation } = course.state;
+  const { operation } = sequence.state;
   if (operation) {
     const message = `An earlier run left operation ${operation.id}. It would be awaited, or sent if Spanner never got it; what follows assumes that it succeeds.`;
     executor.actions.push({ kind: "note", revision: operation.parts[0]?.revision ?? "", message });
   }
-  for (const prepared of course.migrations) {
+  for (const prepared of sequence.migrations) {
     const { revision } = prepared.migration;
     if (!prepared.program) {
       executor.actions.push({
@@ -53,7 +57,7 @@ export async function previewCourse(course: Course, session: Session): Promise<P
       });
     }
     try {
-      await runOne(course, prepared, progressAfterOperation(course, revision), {
+      await runOne(sequence, prepared, progressAfterOperation(sequence, revision), {
         runner,
         signal,
         dryRun: true,
@@ -74,7 +78,7 @@ export async function previewCourse(course: Course, session: Session): Promise<P
 }
 
 async function runOne(
-  { direction, batch }: Course,
+  { direction, batch }: Sequence,
   { migration, program, script }: Prepared,
   progress: Progress | undefined,
   { runner, signal, dryRun }: { runner: StepRunner; signal: AbortSignal; dryRun: boolean },
@@ -105,7 +109,7 @@ function announceResume(run: MigrationRun, { emit }: Session): void {
 }
 
 function progressAfterOperation(
-  { state, direction }: Course,
+  { state, direction }: Sequence,
   revision: string,
 ): Progress | undefined {
   const progress = state.progress.get(revision);

@@ -1,4 +1,4 @@
-import { sha256 } from "../../base/text-file.js";
+import { shortSha256 } from "../../base/text-file.js";
 import type { Dialect } from "../../base/types.js";
 import { abridge } from "../../base/words.js";
 import type { Step } from "../../migrations/migration.js";
@@ -7,7 +7,7 @@ import { fingerprint } from "../../sql/classify.js";
 import type { StepIdentity } from "../../state/records.js";
 
 export function shortHash(value: unknown): string {
-  return sha256(JSON.stringify(value)).slice(0, 32);
+  return shortSha256(JSON.stringify(value));
 }
 
 /** Identifies one statement, or the statements of one transaction. */
@@ -43,7 +43,7 @@ export function identifyCode(
   return { kind, summary, fingerprint: shortHash([summary, bare]) };
 }
 
-/** How values from the clock or from chance look as they travel to Spanner. */
+/** How values from the clock or from chance inspection as they travel to Spanner. */
 const GENERATED = [
   /^\d{4}-\d\d-\d\dT[\d:.]+Z$/,
   /^1\d{12}$/, // Date.now()

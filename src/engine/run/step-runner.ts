@@ -40,7 +40,7 @@ export class StepRunner {
         index++;
         continue;
       }
-      // A transaction that is finished stays as long as it was, whatever has come to follow it.
+      // A finished transaction keeps its number of statements, even if more were since added after it.
       const finished = run.records.get(run.position);
       const limit = finished?.state === "done" ? index + (finished.span ?? 1) : steps.length;
       let end = index + 1;

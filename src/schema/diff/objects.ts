@@ -4,7 +4,7 @@ import {
   columnOf,
   describeObject,
   type Grant,
-  type Options,
+  type OptionMap,
   type Other,
 } from "../model.js";
 import { DATABASE } from "../parse/statement.js";
@@ -116,7 +116,7 @@ function buildFoundation(plan: DiffPlan, next: Other): void {
   }
 }
 
-function sequenceClauses({ render }: DiffPlan, changes: Options, { options }: Other): string {
+function sequenceClauses({ render }: DiffPlan, changes: OptionMap, { options }: Other): string {
   return words(
     (changes.has("skip_range_min") || changes.has("skip_range_max")) &&
       (render.skipRange(options) || "NO SKIP RANGE"),

@@ -1,7 +1,7 @@
 import type { Dialect } from "../../base/types.js";
 import { Cursor } from "../../sql/cursor.js";
 import type { Change } from "../change.js";
-import type { ChangeStream, Kind, Name, Options, Other, SchemaObject } from "../model.js";
+import type { ChangeStream, Kind, Name, OptionMap, Other, SchemaObject } from "../model.js";
 import { readGrants } from "./grant.js";
 import { INDEX_FLAVOURS, readAlterIndex, readIndex } from "./index.js";
 import { readAlterTable, readTable, readTableName } from "./table.js";
@@ -138,7 +138,7 @@ function readWatches(cursor: Cursor): ChangeStream["watches"] {
 }
 
 /** A sequence's clauses say the same as its options. */
-function readSequenceClauses(cursor: Cursor): Options {
+function readSequenceClauses(cursor: Cursor): OptionMap {
   const options = new Map<string, string>();
   const number = (): string => `${cursor.accept("-") ?? ""}${cursor.next()?.text}`;
   for (;;) {
@@ -185,7 +185,7 @@ function readAlter(cursor: Cursor): Change {
   };
 }
 
-function readOptionChanges(cursor: Cursor, kind: Kind): Options {
+function readOptionChanges(cursor: Cursor, kind: Kind): OptionMap {
   const verb = cursor.accept("SET OPTIONS", "SET", "RESET");
   if (verb && cursor.sees("(")) return readOptions(cursor);
   if (kind === "SEQUENCE") return readSequenceClauses(cursor);

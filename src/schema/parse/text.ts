@@ -1,7 +1,7 @@
 import type { Dialect } from "../../base/types.js";
 import { Cursor, unquote } from "../../sql/cursor.js";
 import type { Token } from "../../sql/lexer.js";
-import type { Name, Options, Text } from "../model.js";
+import type { Name, OptionMap, Text } from "../model.js";
 import { canonical } from "./canonical.js";
 
 /** Part of a statement does not have the form that the model knows. */
@@ -103,6 +103,6 @@ export function readOptions(cursor: Cursor): Map<string, string> {
   );
 }
 
-export function mergeOptions(options: Options, changes: Options): Options {
+export function mergeOptions(options: OptionMap, changes: OptionMap): OptionMap {
   return new Map([...new Map([...options, ...changes])].filter(([, value]) => value !== "null"));
 }

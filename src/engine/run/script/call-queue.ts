@@ -12,7 +12,7 @@ function onUnhandledRejection(error: unknown): void {
   else if (process.listenerCount("unhandledRejection") === 1) throw error;
 }
 
-/** A helper that is not awaited may be sleeping or reading a file before its next call. */
+/** The timers and file reads of scripts: a helper that was not awaited may be in one before its next call. */
 const background = new Map<number, { queue: CallQueue; resource: object }>();
 const BACKGROUND_PATIENCE_MS = 30_000;
 
@@ -63,7 +63,7 @@ export class CallQueue {
     });
     // One turn of the event loop is enough to learn whether the function handles a failure.
     this.#serial.add(() => result.catch(() => nextTurn()));
-    // A promise of its own, which stays unhandled unless the function handles it.
+    // The caller gets a promise of its own, so that a failure which it ignores is an unhandled rejection.
     const own = result.then((value) => value);
     if (this.#closed) own.catch(() => {});
     return own;

@@ -155,7 +155,7 @@ export class Script {
       try {
         const record = await this.#runner.executor.transact(slot, async (work) => {
           const value = await runTransaction(callback, work, scope);
-          // It threw in an earlier run, and was run again only for an error of the same class.
+          // The callback threw in an earlier run. It is run again only to give the script that error anew.
           if (slot.earlier)
             throw new Error("This transaction failed in an earlier run, and is not made up for");
           sql = slot.identity.summary;
@@ -189,7 +189,7 @@ export class Script {
     };
     return this.#step(() =>
       step(place).catch((error) => {
-        // Its checkpoints belong to this step, so the script cannot go on to another.
+        // A failed load or backfill leaves checkpoints for this step, so the script must not go on to another.
         if (!isEngineError(error) && !(error instanceof StepFailure))
           this.#stop(new ScriptFailure(this.#run, error, undefined));
         if (error instanceof StepFailure) this.#stop(error);

@@ -1,0 +1,115 @@
+import { detectTools, hasHistory, readHistory, toolNamed } from "../adopt/detect.js";
+import type { Tool } from "../adopt/tool.js";
+import { Site } from "../adopt/tool.js";
+import { SpanshiftError } from "../base/errors.js";
+import { loadChain } from "../migrations/chain.js";
+import type { ChangeOptions } from "../session/locked.js";
+import type { Session } from "../session/session.js";
+import type { State } from "../state/state.js";
+import type { Amendment, ChangeResult } from "./amend.js";
+import { amend } from "./amend.js";
+import type { Inspection } from "./plan/inspection.js";
+import { inspect } from "./plan/inspection.js";
+import { completionOf } from "./run/migration-run.js";
+
+export interface AdoptOptions extends ChangeOptions {
+  /** Such as "wrench" or "python". By default it is detected. */
+  tool?: string;
+  /** The name that the tool's history table was given, if not its default. */
+  table?: string;
+}
+
+export interface AdoptResult extends ChangeResult {
+  readonly tool: string;
+}
+
+/** Takes over from a tool of numbered SQL files: the one that is named, or else the one that is found. */
+export async function adoptSqlTool(
+  session: Session,
+  state: State,
+  named: Tool | undefined,
+  options: AdoptOptions,
+): Promise<AdoptResult> {
+  const inspection = await inspect(
+    session,
+    await loadChain(session.config.migrationsDir, session.emit),
+  );
+  const site = new Site(session.connection, session.catalog, inspection.chain);
+  const tool =
+    named ??
+    (state.adoption ? toolNamed(state.adoption.tool) : await detectTool(site, session, options));
+  const before = state.adoption?.tool === tool.name ? state.adoption.table : undefined;
+  const table = options.table ?? before ?? tool.defaultTable;
+  if (table !== before && !(await hasHistory(tool, site, table)))
+    throw noHistory(`${tool.title} in ${tool.tables(table)[0]}`);
+  if (session.config.numberedFiles !== tool.name) {
+    const message = `So that \`check\` and new databases read these files as ${tool.title} did, set numbered_files = "${tool.name}" under [spanshift].`;
+    session.emit({ type: "notice", message });
+  }
+  for (const message of (await readHistory(tool, site, table)).warnings)
+    session.emit({ type: "warning", message });
+  return {
+    tool: tool.name,
+    ...(await amend("adopt", inspection, options, (now) => planAdoption(now, site, tool, table))),
+  };
+}
+
+async function detectTool(site: Site, { config }: Session, { table }: AdoptOptions): Promise<Tool> {
+  const [tool, ...others] = await detectTools(site, config.numberedFiles, table);
+  if (!tool) throw noHistory("a tool that spanshift knows");
+  if (others.length === 0) return tool;
+  const names = [tool, ...others].map(({ name }) => name);
+  throw new SpanshiftError("usage", `The database has histories from ${names.join(" and ")}`, {
+    hint: `Name the one that is current, as in \`spanshift adopt ${tool.name}\`.`,
+  });
+}
+
+function noHistory(from: string): SpanshiftError {
+  return new SpanshiftError("not_found", `The database has no history from ${from}`, {
+    hint: "If its table has another name, pass --table. For a database that no tool manages, use `spanshift baseline`; for an empty one, `spanshift upgrade`.",
+  });
+}
+
+async function planAdoption(
+  { session, state }: Inspection,
+  site: Site,
+  tool: Tool,
+  table: string,
+): Promise<Amendment[]> {
+  const { entries } = await readHistory(tool, site, table);
+  const found = new Map(entries.map((entry) => [entry.migration, entry]));
+  // What was adopted once and has been reverted since must not come back.
+  const before = new Set(state.adoption?.revisions);
+  const news = site.files.filter((file) => found.has(file) && !before.has(file.revision));
+  const amendments = news
+    .filter(({ revision }) => !state.applied.has(revision))
+    .map((migration): Amendment => {
+      const { appliedAt, skipped } = found.get(migration) ?? {};
+      const completion = {
+        ...completionOf(migration, session.dialect),
+        skipped: skipped || undefined,
+      };
+      return {
+        action: skipped ? "mark skipped" : "mark applied",
+        subject: migration.revision,
+        description: migration.description,
+        writes: (journal) => journal.markApplied(completion, appliedAt),
+      };
+    });
+  if (news.length === 0 && state.adoption?.tool === tool.name) return amendments;
+  const record = {
+    tool: tool.name,
+    table,
+    revisions: [...before, ...news.map(({ revision }) => revision)],
+  };
+  const description = `pending numbered files run as ${tool.title} ran them`;
+  return [
+    ...amendments,
+    {
+      action: "take over from",
+      subject: tool.name,
+      description,
+      writes: (journal) => [journal.put("adoption", record)],
+    },
+  ];
+}

@@ -1,0 +1,43 @@
+import type { Config } from "../../config/config.js";
+import { loadConfig } from "../../config/config.js";
+import type { Chain } from "../../migrations/chain.js";
+import { loadChain } from "../../migrations/chain.js";
+import type { Options, Session } from "../../session/session.js";
+import { withSession } from "../../session/session.js";
+import type { State } from "../../state/state.js";
+import type { Entry } from "./survey.js";
+import { survey } from "./survey.js";
+
+export function withChain<T>(
+  config: Config,
+  options: Options,
+  work: (session: Session, chain: Chain) => Promise<T>,
+): Promise<T> {
+  return withSession(config, options, async (session) =>
+    work(session, await loadChain(config.migrationsDir, session.emit)),
+  );
+}
+
+/** The files and the database side by side, as of one moment. */
+export interface Inspection {
+  readonly session: Session;
+  readonly chain: Chain;
+  readonly state: State;
+  readonly entries: readonly Entry[];
+}
+
+/** Compares the files with the database, reading only. */
+export async function withInspection<T>(
+  options: Options,
+  work: (inspection: Inspection) => T | Promise<T>,
+): Promise<T> {
+  return withChain(loadConfig(options), options, async (session, chain) => {
+    await session.connect();
+    return work(await inspect(session, chain));
+  });
+}
+
+export async function inspect(session: Session, chain: Chain): Promise<Inspection> {
+  const state = await session.readState();
+  return { session, chain, state, entries: survey(chain, state, session.dialect) };
+}

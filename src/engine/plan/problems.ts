@@ -1,0 +1,121 @@
+import { dirname } from "node:path";
+import type { ErrorCode } from "../../base/errors.js";
+import { SpanshiftError } from "../../base/errors.js";
+import type { Direction } from "../../base/types.js";
+import { displayPath, indent, listSome } from "../../base/words.js";
+import { label } from "../../migrations/migration.js";
+import { finishedSteps } from "../../state/records.js";
+import type { Entry } from "./survey.js";
+import { isAhead } from "./survey.js";
+
+/** Something about a revision that stops a run, and the way past it. */
+export interface Problem {
+  readonly revision: string;
+  readonly kind: "modified" | "missing" | "out_of_order" | "partial";
+  readonly message: string;
+  readonly advice: string;
+}
+
+/** What is wrong with an entry, if anything. */
+export function problemOf(entry: Entry): Problem | undefined {
+  const { revision, state, going, changedFile, compiled } = entry;
+  const problem = (kind: Problem["kind"], message: string, advice: string): Problem => ({
+    revision,
+    kind,
+    message: `${label(entry)} ${message}`,
+    advice,
+  });
+  if (state === "missing") {
+    return problem(
+      "missing",
+      `is ${entry.applied ? "" : "partly "}applied but has no file`,
+      `Restore the file. If its changes are undone or no longer matter, run \`spanshift repair --mark-reverted ${revision}\`.`,
+    );
+  }
+  if (going) {
+    const steps = finishedSteps(entry.progress?.steps);
+    const [done, flag] =
+      going === "upgrade" ? ["applied", "--mark-applied"] : ["reverted", "--mark-reverted"];
+    return problem(
+      "partial",
+      `is partly ${done}${steps > 0 ? `, up to step ${steps}` : ""}`,
+      `\`spanshift ${going}\` continues it. If you finished it by hand, run \`spanshift repair ${flag} ${revision}\`; if you undid it, \`spanshift repair --forget ${revision}\`.`,
+    );
+  }
+  if (changedFile && !entry.applied?.record) {
+    return problem(
+      "modified",
+      `was applied by spanshift for Python, from another file than ${displayPath(changedFile)}`,
+      "If that is its twin, record so with `spanshift adopt python`.",
+    );
+  }
+  if (changedFile && compiled) {
+    const source = compiled.appliedSource;
+    return problem(
+      "modified",
+      `was applied from ${source ? displayPath(source) : "another file"}, and ${displayPath(changedFile)} is a compiled copy`,
+      source
+        ? `A script is known by its text, so run it from its source, which needs no build: pass --migrations-dir ${displayPath(dirname(source))}.`
+        : "A script is known by its text. If its source was applied, point --migrations-dir at the sources, which need no build. If an earlier build was, restore that; `spanshift repair --help` tells how to keep an edit.",
+    );
+  }
+  if (changedFile) {
+    return problem(
+      "modified",
+      `was modified after it was applied: ${displayPath(changedFile)}`,
+      `Restore the file and put the change into a new migration, or keep the edit with \`spanshift repair --accept ${revision}\`.`,
+    );
+  }
+  if (!entry.outOfOrder) return undefined;
+  return problem(
+    "out_of_order",
+    "is pending, but a later migration is already applied",
+    "If the order does not matter, pass --allow-out-of-order.",
+  );
+}
+
+/** Throws unless files and history agree well enough to go in `direction`. */
+export function requireSound(
+  entries: readonly Entry[],
+  direction: Direction,
+  allowOutOfOrder: boolean,
+): void {
+  const ahead = direction === "upgrade" && isAhead(entries);
+  const blocks = (entry: Entry, { kind }: Problem): boolean => {
+    if (kind === "missing") return !ahead;
+    if (kind === "out_of_order") return !allowOutOfOrder;
+    // An operation that finishes the migration is awaited first, and the question asked again.
+    if (kind === "partial") return entry.going !== direction && !entry.finishing;
+    // A downgrade that failed may be edited, like any step that has not run.
+    return !(direction === "downgrade" && entry.progress?.direction === "downgrade");
+  };
+  const problems = entries.flatMap((entry) => {
+    const problem = problemOf(entry);
+    return problem && blocks(entry, problem) ? [problem] : [];
+  });
+  if (problems.length === 0) return;
+  const firstOfKind = problems.filter(
+    ({ kind }, index) => problems.findIndex((other) => other.kind === kind) === index,
+  );
+  const code: ErrorCode = problems.every(({ kind }) => kind === "partial")
+    ? "needs_repair"
+    : "history_mismatch";
+  const lines = problems.slice(0, 10).map(({ message }) => message);
+  if (problems.length > lines.length) lines.push(`and ${problems.length - lines.length} more`);
+  throw new SpanshiftError(
+    code,
+    `Cannot ${direction}: the database and the migrations disagree\n${indent(lines.join("\n"))}`,
+    {
+      hint: firstOfKind.map(({ advice }) => advice).join("\n"),
+      details: { problems },
+    },
+  );
+}
+
+export function aheadWarning(entries: readonly Entry[]): string | undefined {
+  if (!isAhead(entries)) return undefined;
+  const missing = entries
+    .filter(({ state }) => state === "missing")
+    .map((entry) => (entry.going ? `part of ${label(entry)}` : label(entry)));
+  return `The database is ahead of these files: it also has ${listSome(missing)}.`;
+}

@@ -1,0 +1,57 @@
+import { SpanshiftError } from "../../base/errors.js";
+import type { Direction } from "../../base/types.js";
+import type { Chain } from "../../migrations/chain.js";
+import { indexOfTarget } from "../../migrations/chain.js";
+import type { Finding } from "../../schema/lint/lint.js";
+import type { DowngradeRecord } from "../../state/records.js";
+import type { State } from "../../state/state.js";
+import { planDowngrade, planUpgrade, remainderOf } from "./plan.js";
+import type { Entry } from "./survey.js";
+
+/** The migrations that a command asks for, given how things stand. */
+export interface Selection {
+  readonly entries: readonly Entry[];
+  /** Set when "the last few" must be pinned down for a rerun. */
+  readonly pin?: DowngradeRecord;
+}
+
+export interface Request {
+  readonly direction: Direction;
+  readonly chain: Chain;
+  select(entries: readonly Entry[], state: State): Selection;
+  /** What else the user should know about the selected migrations. */
+  review?(entries: readonly Entry[], state: State): Promise<readonly Finding[]>;
+}
+
+export function upgradeRequest(chain: Chain, { target = "head" }: { target?: string }): Request {
+  const index = indexOfTarget(chain, target);
+  return {
+    direction: "upgrade",
+    chain,
+    select: (entries) => ({ entries: planUpgrade(entries, index) }),
+  };
+}
+
+export function downgradeRequest(chain: Chain, options: { steps?: number; to?: string }): Request {
+  const { to, steps = to === undefined ? 1 : 0 } = options;
+  if (to !== undefined && options.steps !== undefined) {
+    throw new SpanshiftError("usage", "Give a number of steps or --to, not both");
+  }
+  if (!Number.isInteger(steps) || steps < 0) {
+    throw new SpanshiftError("usage", `The number of steps must be a whole number, not ${steps}`);
+  }
+  const index = indexOfTarget(chain, to ?? "base");
+  const select: Request["select"] = (entries, state) => {
+    const revertible = planDowngrade(entries, index);
+    if (to !== undefined && entries[index]?.state === "pending") {
+      throw new SpanshiftError("usage", `Cannot go back to ${to}: it is not applied`);
+    }
+    if (steps === 0) return { entries: revertible };
+    const remainder = remainderOf(state.downgrade, steps, revertible);
+    if (remainder) return { entries: remainder, pin: state.downgrade };
+    const last = revertible.slice(0, steps);
+    const pin = { steps, revisions: last.map(({ revision }) => revision) };
+    return last.length > 0 ? { entries: last, pin } : { entries: [] };
+  };
+  return { direction: "downgrade", chain, select };
+}

@@ -1,0 +1,200 @@
+import { dirname, resolve } from "node:path";
+import { SpanshiftError } from "../base/errors.js";
+import { hashFile } from "../base/text-file.js";
+import { plural } from "../base/words.js";
+import { indexOfTarget } from "../migrations/chain.js";
+import type { Migration } from "../migrations/migration.js";
+import { label } from "../migrations/migration.js";
+import type { ChangeOptions } from "../session/locked.js";
+import { confirmPlan, withLock } from "../session/locked.js";
+import { findDdl } from "../spanner/ddl.js";
+import type { State } from "../state/state.js";
+import type { Amendment, ChangeResult } from "./amend.js";
+import { amend, markApplied, markReverted } from "./amend.js";
+import type { Inspection } from "./plan/inspection.js";
+import type { Problem } from "./plan/problems.js";
+import { problemOf } from "./plan/problems.js";
+import type { Entry } from "./plan/survey.js";
+import { forgottenOperation, isForgettable, Settler, statementsOf } from "./run/ddl-settler.js";
+import { completionOf } from "./run/migration-run.js";
+
+/** Give at most one remedy. With none, `repair` only diagnoses. */
+export interface RepairOptions extends ChangeOptions {
+  /** Takes this revision's file, as it is now, for what was applied. */
+  accept?: string;
+  markApplied?: string;
+  markReverted?: string;
+  /** Forgets this partial migration's progress, so that its steps run again. */
+  forget?: string;
+  /** With `forget`: how many of the first steps still count as done. */
+  keep?: number;
+  /** How many statements took effect, of an operation that is too old to look up. */
+  operationApplied?: number;
+}
+
+export interface RepairResult extends ChangeResult {
+  /** What was wrong before any remedy. */
+  readonly problems: readonly Problem[];
+}
+
+type Remedy = (
+  entry: Entry,
+  inspection: Inspection,
+  options: RepairOptions,
+) => Amendment | undefined;
+
+const REMEDIES = {
+  accept,
+  markApplied: (entry, { session }) =>
+    entry.applied && !entry.going ? undefined : markApplied(fileOf(entry), session),
+  markReverted: (entry) => (entry.applied || entry.going ? markReverted(entry) : undefined),
+  forget,
+} satisfies Record<string, Remedy>;
+
+export const REMEDY_NAMES = Object.keys(REMEDIES) as (keyof typeof REMEDIES)[];
+
+/** Diagnoses, and applies the remedy that the options give. */
+export async function repairHistory(
+  inspection: Inspection,
+  options: RepairOptions,
+): Promise<RepairResult> {
+  const problems = [
+    ...operationProblem(inspection.state),
+    ...inspection.entries.flatMap((entry) => problemOf(entry) ?? []),
+  ];
+  if (options.operationApplied !== undefined) {
+    return { ...(await settleForgotten(inspection, options, options.operationApplied)), problems };
+  }
+  const result = await amend("repair", inspection, options, (now) =>
+    REMEDY_NAMES.flatMap((key) => {
+      const revision = options[key];
+      return (
+        (revision !== undefined && REMEDIES[key](findEntry(now, revision), now, options)) || []
+      );
+    }),
+  );
+  return { ...result, problems };
+}
+
+function accept(entry: Entry, { session }: Inspection): Amendment | undefined {
+  const { revision, description, progress, applied } = entry;
+  const migration = fileOf(entry);
+  const change = { action: "accept", subject: revision, description };
+  if (entry.going && progress) {
+    const { steps, ...record } = progress;
+    const acceptedSteps = ([...steps.keys()].at(-1) ?? -1) + 1;
+    return {
+      ...change,
+      writes: (journal) => [journal.put("progress", { ...record, acceptedSteps }, revision)],
+    };
+  }
+  if (!applied)
+    throw new SpanshiftError("usage", `${label(entry)} is not applied, so it may be edited freely`);
+  if (!entry.changedFile) return undefined;
+  const files = Object.keys(applied.record?.files ?? {}).flatMap((path) => {
+    const hash = hashFile(resolve(dirname(migration.file), path));
+    return hash ? [[path, hash]] : [];
+  });
+  const completion = {
+    ...completionOf(migration, session.dialect),
+    skipped: applied.record?.skipped,
+    files: Object.fromEntries(files),
+  };
+  return { ...change, writes: (journal) => journal.acceptChecksum(completion) };
+}
+
+function forget(
+  { revision, description, progress, going }: Entry,
+  _: Inspection,
+  { keep = 0 }: RepairOptions,
+): Amendment | undefined {
+  if (!going) return undefined;
+  const later = [...(progress?.steps ?? [])].filter(
+    ([position, { span = 1 }]) => position + span > keep,
+  );
+  if ((later[0]?.[0] ?? keep) < keep) {
+    throw new SpanshiftError(
+      "usage",
+      `--keep ${keep} would cut a transaction in two; it starts after step ${later[0]?.[0]}`,
+    );
+  }
+  return {
+    action: keep > 0 ? `forget all but ${plural(keep, "step")} of` : "forget the progress of",
+    subject: revision,
+    description,
+    writes: (journal) => {
+      if (keep === 0) return journal.forgetProgress(revision);
+      return later.flatMap(([position]) => [
+        journal.remove("step", revision, [position]),
+        journal.remove("rows", revision),
+      ]);
+    },
+  };
+}
+
+async function settleForgotten(
+  { session, state }: Inspection,
+  options: RepairOptions,
+  applied: number,
+): Promise<ChangeResult> {
+  const record = state.operation;
+  if (!record || !isForgettable(record) || (await findDdl(session.connection, record.id))) {
+    throw new SpanshiftError("usage", "No operation is too old to look up", {
+      hint:
+        record && `\`spanshift ${record.direction}\` finds out how operation ${record.id} ended.`,
+    });
+  }
+  const count = statementsOf(record).length;
+  if (applied > count)
+    throw new SpanshiftError("usage", `The operation had only ${plural(count, "statement")}`);
+  const description = `${applied} of ${plural(count, "statement")} took effect`;
+  const changes = [{ action: "record", subject: record.id, description }];
+  const result = {
+    database: session.connection.target.info,
+    dryRun: options.dryRun ?? false,
+    changes,
+  };
+  if (options.dryRun) return result;
+  await confirmPlan(session, options, { command: "repair", changes });
+  return withLock(session, "repair", async (locked) => {
+    if ((await session.readState()).operation?.id !== record.id) return { ...result, changes: [] };
+    const line = locked.audit.line({
+      action: "repair",
+      outcome: "succeeded",
+      detail: `operation ${record.id}: ${description}`,
+    });
+    await new Settler(locked).settle(record, { applied, durationsMs: [] }, [line]);
+    return result;
+  });
+}
+
+function operationProblem({ operation }: State): Problem[] {
+  if (!operation) return [];
+  const { message, hint = "" } = forgottenOperation(operation);
+  const problem = { revision: operation.parts[0]?.revision ?? "", kind: "partial" as const };
+  const next = `\`spanshift ${operation.direction}\` finds out how it ended, and continues.`;
+  return [
+    isForgettable(operation)
+      ? {
+          ...problem,
+          message: message.replace("no longer knows", "may no longer know"),
+          advice: hint,
+        }
+      : { ...problem, message: `Operation ${operation.id} may still be running`, advice: next },
+  ];
+}
+
+function findEntry({ entries, chain }: Inspection, revision: string): Entry {
+  const entry =
+    entries.find((candidate) => candidate.revision === revision) ??
+    entries[indexOfTarget(chain, revision)];
+  if (!entry) throw new SpanshiftError("usage", `"${revision}" is not a migration`);
+  return entry;
+}
+
+function fileOf(entry: Entry): Migration {
+  if (entry.migration) return entry.migration;
+  throw new SpanshiftError("usage", `${label(entry)} has no file`, {
+    hint: problemOf(entry)?.advice,
+  });
+}

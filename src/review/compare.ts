@@ -1,0 +1,162 @@
+import { SpanshiftError } from "../base/errors.js";
+import type { DatabaseInfo, Dialect } from "../base/types.js";
+import { listSome } from "../base/words.js";
+import type { Config } from "../config/config.js";
+import { loadConfig } from "../config/config.js";
+import { requireTarget } from "../config/target.js";
+import type { Inspection } from "../engine/plan/inspection.js";
+import { requireAdopted } from "../engine/plan/other-tools.js";
+import { offlineOptionsOf, readOptionsOf, runsIn } from "../engine/plan/read-options.js";
+import { isSkippedOnEmulator } from "../engine/run/step-runner.js";
+import { loadChain } from "../migrations/chain.js";
+import { label } from "../migrations/migration.js";
+import type { Difference } from "../schema/diff/diff.js";
+import { diffSchemas, isSame, removeIgnored } from "../schema/diff/diff.js";
+import { allowForRewriting, limitToEmulator } from "../schema/diff/live-view.js";
+import type { Schema } from "../schema/schema.js";
+import { bookkeepingTables, liveSchema, otherToolsTablesIn } from "../session/live-schema.js";
+import type { Options } from "../session/session.js";
+import { emitterOf, withSession } from "../session/session.js";
+import type { Unanalysed } from "./chain-schema.js";
+import { schemaAfter } from "./chain-schema.js";
+import { schemaInFile } from "./schema-file.js";
+
+export interface CompareOptions extends Options {
+  /** Names of objects, or kinds such as "grant" or "database", to leave out of the comparison. */
+  ignore?: readonly string[];
+}
+
+export interface DiffOptions extends CompareOptions {
+  /** The path of a SQL file, `env:<name>`, or `migrations`. */
+  from: string;
+  to: string;
+}
+
+export interface DiffResult extends Difference {
+  readonly dialect: Dialect;
+  readonly same: boolean;
+  /** Scripts whose DDL is not fully known, which may make the difference wrong. */
+  readonly unanalysed: readonly Unanalysed[];
+}
+
+/** The statements turn what the applied migrations should have produced into what is there. */
+export interface DriftResult extends DiffResult {
+  readonly database: DatabaseInfo;
+}
+
+/** One of the two schemas of a comparison. */
+interface Side {
+  readonly schema: Schema;
+  readonly unanalysed: readonly Unanalysed[];
+  /** Set for a live database. */
+  readonly config?: Config;
+}
+
+/** Reads the two schemas that the options name, and compares them. */
+export async function diffSides(options: DiffOptions): Promise<DiffResult> {
+  const names = [options.from, options.to];
+  const configs = names.map((name) =>
+    name.startsWith("env:") ? loadConfig({ ...options, env: name.slice(4) }) : undefined,
+  );
+  const [first, second] = configs.map(
+    (config) => config && JSON.stringify({ ...requireTarget(config).info, environment: "" }),
+  );
+  if (first && first === second && options.from !== options.to) {
+    throw new SpanshiftError("usage", `${options.from} and ${options.to} are the same database`, {
+      hint: "A flag or a SPANSHIFT_ variable may be overriding the ids of both.",
+    });
+  }
+  const live = await Promise.all(configs.map((config) => config && liveSide(config, options)));
+  const [dialect, other = dialect] = live.flatMap((side) => side?.schema.dialect ?? []);
+  if (dialect !== other)
+    throw new SpanshiftError(
+      "usage",
+      `${options.from} is ${dialect}, and ${options.to} is ${other}`,
+    );
+
+  // The migrations are read as the environment that they are compared with would run them.
+  const config = (!options.env && configs.find(Boolean)) || loadConfig(options);
+  const sides = await Promise.all(
+    names.map((name, index) => live[index] ?? offlineSide(name, config, options, dialect)),
+  );
+  return compare(sides[0] as Side, sides[1] as Side, config, options);
+}
+
+export async function findDrift(
+  { session, chain, state, entries }: Inspection,
+  options: CompareOptions,
+): Promise<DriftResult> {
+  await requireAdopted(session, chain, state);
+  const { config, dialect, connection } = session;
+  const unclear = entries.filter((entry) => entry.state === "partial" || entry.state === "missing");
+  if (unclear.length > 0) {
+    throw new SpanshiftError(
+      "history_mismatch",
+      `The expected schema is not known, because of ${listSome(unclear.map((entry) => `${entry.state} ${label(entry)}`))}`,
+      {
+        hint: "`spanshift repair` says how to mend that.",
+      },
+    );
+  }
+  const ran = entries.flatMap(({ migration, applied }) =>
+    migration && applied && !applied.record?.skipped ? migration : [],
+  );
+  const expected = await schemaAfter(
+    ran,
+    config,
+    readOptionsOf(config, dialect, state),
+    (step) => !connection.target.emulator || !isSkippedOnEmulator(step, dialect),
+  );
+  const actual = { schema: await liveSchema(session, state), unanalysed: [], config };
+  return { database: connection.target.info, ...compare(expected, actual, config, options) };
+}
+
+function liveSide(config: Config, options: Options): Promise<Side> {
+  return withSession(config, options, async (session) => {
+    await session.connect();
+    return { schema: await liveSchema(session, await session.readState()), unanalysed: [], config };
+  });
+}
+
+export async function offlineSide(
+  name: string,
+  config: Config,
+  options: Options,
+  detected?: Dialect,
+): Promise<Side> {
+  const read = offlineOptionsOf(config, detected);
+  if (name !== "migrations")
+    return { schema: schemaInFile(name, options.cwd, read), unanalysed: [] };
+  const chain = await loadChain(config.migrationsDir, emitterOf(options));
+  return schemaAfter(
+    chain.filter((migration) => runsIn(migration, config)),
+    config,
+    read,
+  );
+}
+
+function compare(
+  from: Side,
+  to: Side,
+  config: Config,
+  { ignore = [] }: CompareOptions,
+): DiffResult {
+  const onEmulator = [from, to].filter((side) => side.config?.environment.emulatorHost).length;
+  for (const { schema } of [from, to]) {
+    removeIgnored(schema, [...bookkeepingTables(config), ...otherToolsTablesIn(schema), ...ignore]);
+    if (Boolean(from.config) !== Boolean(to.config)) allowForRewriting(schema);
+    // Two emulator databases are shown alike, and can be compared in full.
+    if (onEmulator === 1) limitToEmulator(schema);
+  }
+  const difference = diffSchemas(
+    from.schema,
+    to.schema,
+    (from.config ?? config).environment.databaseId ?? "DATABASE_ID",
+  );
+  return {
+    dialect: to.schema.dialect,
+    same: isSame(difference),
+    ...difference,
+    unanalysed: [...from.unanalysed, ...to.unanalysed],
+  };
+}

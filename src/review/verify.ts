@@ -1,0 +1,201 @@
+import { SpanshiftError } from "../base/errors.js";
+import type { Dialect, SpanshiftEvent } from "../base/types.js";
+import { listSome } from "../base/words.js";
+import type { Config } from "../config/config.js";
+import { migrate } from "../engine/migrate.js";
+import { inspect } from "../engine/plan/inspection.js";
+import { requireAdopted } from "../engine/plan/other-tools.js";
+import { requireSound } from "../engine/plan/problems.js";
+import { readOptionsOf } from "../engine/plan/read-options.js";
+import { downgradeRequest, upgradeRequest } from "../engine/plan/requests.js";
+import type { Chain } from "../migrations/chain.js";
+import type { Migration } from "../migrations/migration.js";
+import { label } from "../migrations/migration.js";
+import type { Difference } from "../schema/diff/diff.js";
+import { diffSchemas, isSame } from "../schema/diff/diff.js";
+import type { Schema } from "../schema/schema.js";
+import { liveSchema } from "../session/live-schema.js";
+import { dumpSchema, EMULATOR_DUMP_LIMITS } from "../session/schema-dump.js";
+import type { Options, Session } from "../session/session.js";
+import { emitterOf, withSession } from "../session/session.js";
+import { createThrowaway } from "../session/throwaway.js";
+import type { SchemaDump } from "../spanner/ddl.js";
+import type { Mutation } from "../spanner/wire.js";
+import { copyOfHistory } from "../state/copy.js";
+import { Rehearsal } from "./rehearsal.js";
+
+export interface VerifyResult {
+  readonly ok: boolean;
+  /** The revisions that passed. */
+  readonly verified: readonly string[];
+  /** The first migration that did not. */
+  readonly failure: {
+    readonly revision: string;
+    readonly file: string;
+    readonly phase: "upgrade" | "downgrade" | "second upgrade";
+    readonly message: string;
+    /** What would still have to run for the schema to be as it should, if that is the fault. */
+    readonly difference: Difference | null;
+  } | null;
+  /** What the rehearsal says nothing about. */
+  readonly unjudged: readonly string[];
+}
+
+interface Original {
+  readonly dialect: Dialect;
+  readonly schema: SchemaDump;
+  readonly history: readonly Mutation[];
+}
+
+const NO_DATA =
+  "There were no real rows, so nothing is known of bad data, run time or the mutation limit.";
+
+/** Rehearses on a throwaway database, which starts empty or as a copy of the original. */
+export async function verifyChain(
+  config: Config,
+  chain: Chain,
+  original: Original | undefined,
+  options: Options,
+): Promise<VerifyResult> {
+  const throwaway = await createThrowaway(config, options, original?.dialect);
+  const warnings = new Set<string>();
+  const onEvent = (event: SpanshiftEvent): void => {
+    if (event.type === "warning") warnings.add(event.message);
+    else if (event.type === "statement" || event.type === "migration_started")
+      options.onEvent?.(event);
+  };
+  try {
+    return await withSession(
+      throwaway.config,
+      { signal: options.signal, onEvent },
+      async (session) => {
+        const rehearsal = new Rehearsal(session);
+        await session.createDatabase();
+        if (original) await rehearsal.build(original.schema);
+        await session.createTables();
+        if (original?.history.length)
+          await session.connection.transaction(async (transaction) =>
+            transaction.write(original.history),
+          );
+
+        const verified: string[] = [];
+        let failure: VerifyResult["failure"] = null;
+        for (const { migration, applied } of (await inspect(session, chain)).entries) {
+          if (!migration || applied) continue;
+          failure = await roundTrip(migration, { session, chain, rehearsal });
+          if (failure) break;
+          verified.push(migration.revision);
+          emitterOf(options)({ type: "notice", message: `verified ${label(migration)}` });
+        }
+        return {
+          ok: !failure,
+          verified,
+          failure,
+          unjudged: [
+            ...rehearsal.unjudged,
+            ...(rehearsal.oneWay.length > 0
+              ? [`Only applied, having no downgrade: ${listSome(rehearsal.oneWay, 10)}.`]
+              : []),
+            ...warnings,
+            NO_DATA,
+            EMULATOR_DUMP_LIMITS,
+          ],
+        };
+      },
+    );
+  } finally {
+    await throwaway.dispose();
+  }
+}
+
+export function readOriginal(config: Config, chain: Chain, options: Options): Promise<Original> {
+  return withSession(config, options, async (session) => {
+    await session.connect();
+    const { state, entries } = await inspect(session, chain);
+    requireSound(entries, "upgrade", true);
+    await requireAdopted(session, chain, state);
+    if (state.operation) {
+      throw new SpanshiftError(
+        "operation_running",
+        `Operation ${state.operation.id} may still be changing that schema`,
+        {
+          hint: `Finish the ${state.operation.direction} of ${config.environment.name} first.`,
+        },
+      );
+    }
+    const { statements, protoDescriptors } = await dumpSchema(
+      session,
+      Object.values(config.tables),
+    );
+    return {
+      dialect: session.dialect,
+      schema: { statements, protoDescriptors },
+      history: await copyOfHistory(session.connection, session.tables),
+    };
+  });
+}
+
+async function roundTrip(
+  migration: Migration,
+  { session, chain, rehearsal }: { session: Session; chain: Chain; rehearsal: Rehearsal },
+): Promise<VerifyResult["failure"]> {
+  const { revision, file } = migration;
+  const options = { allowOutOfOrder: true };
+  const up = (): Promise<unknown> =>
+    migrate(session, upgradeRequest(chain, { target: revision }), options);
+  const down = (): Promise<unknown> =>
+    migrate(session, downgradeRequest(chain, { to: migration.parent ?? "base" }), options);
+  let phase: NonNullable<VerifyResult["failure"]>["phase"] = "upgrade";
+  const compareWith = async (wanted: Schema, problem: string): Promise<VerifyResult["failure"]> => {
+    const difference = diffSchemas(
+      await liveSchema(session, undefined),
+      wanted,
+      session.connection.target.info.databaseId,
+    );
+    const direction = phase === "downgrade" ? phase : "upgrade";
+    const file =
+      migration.program(direction, {
+        ...readOptionsOf(session.config, session.dialect),
+        lenient: true,
+      })?.file ?? migration.file;
+    return isSame(difference)
+      ? null
+      : {
+          revision,
+          file,
+          phase,
+          message: `The ${phase} of ${label(migration)} ${problem}`,
+          difference,
+        };
+  };
+  try {
+    const { entries } = await inspect(session, chain);
+    const behindApplied = entries.some((entry) => entry.revision === revision && entry.outOfOrder);
+    const before = await liveSchema(session, undefined);
+    await rehearsal.persist(up);
+    if (behindApplied) {
+      rehearsal.unjudged.add(
+        `${label(migration)} lies behind an applied migration, so it was only applied.`,
+      );
+      return null;
+    }
+    const after = await liveSchema(session, undefined);
+    phase = "downgrade";
+    await rehearsal.persist(down);
+    const failure = await compareWith(before, "does not restore the schema");
+    if (failure) return failure;
+    phase = "second upgrade";
+    await rehearsal.persist(up);
+    return await compareWith(after, "gives another schema than the first");
+  } catch (error) {
+    if (!(error instanceof SpanshiftError)) throw error;
+    if (error.code === "no_downgrade") {
+      rehearsal.oneWay.push(revision);
+      return null;
+    }
+    if (error.code !== "migration_failed" && error.code !== "invalid_migration") throw error;
+    const lead =
+      phase === "second upgrade" ? "After its downgrade, it cannot be applied again. " : "";
+    return { revision, file, phase, message: lead + error.message, difference: null };
+  }
+}
