@@ -47,6 +47,7 @@ withEmulator.each(DIALECTS)("cells in %s", (dialect) => {
         ["[u'a', np.str_('b')]", ["a", "b"]],
         ["ARRAY['it''s', NULL]", ["it's", null]],
         ["[None]", [null]],
+        [String.raw`[1.10, 2.0, 1e3, "\u00e9", null]`, ["1.10", "2.0", "1e3", "é", null]],
         ["[Some, None, it's]", ["Some", "None", "it's"]],
         [
           String.raw`{a,"b c",NULL,"NULL",None,it's,"\"\\",d\,e}`,

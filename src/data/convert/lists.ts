@@ -57,16 +57,23 @@ const ESCAPED: Readonly<Record<string, string>> = {
 export function readList(given: string, base: string): unknown {
   const text = given.replace(/^ARRAY\s*(?=\[)/i, "");
   if (text.length < 2 || BRACKETS[text.charAt(0)] !== text.at(-1)) return undefined;
-  try {
-    if (text.startsWith("[")) return parseJson(text);
-  } catch (error) {
-    if (error instanceof BadValue) throw error;
-  }
-  const inside = text.slice(1, -1).trim();
   const isText = base === "STRING" || base === "BYTES";
+  const asJson = text.startsWith("[") ? readJson(text) : undefined;
+  // As text, a number keeps its spelling, which parsing loses: 1.10 is not 1.1.
+  if (asJson && !(isText && asJson.some((element) => typeof element === "number"))) return asJson;
+  const inside = text.slice(1, -1).trim();
   if (text.startsWith("{")) return readBraces(inside, isText);
   const byNumPy = /^(INT64|FLOAT\d+|NUMERIC|BOOL)$/.test(base) && !inside.includes(",");
   return readCode(split(inside, byNumPy ? NUMPY : CODE), isText);
+}
+
+function readJson(text: string): unknown[] | undefined {
+  try {
+    return parseJson(text) as unknown[];
+  } catch (error) {
+    if (error instanceof BadValue) throw error;
+    return undefined;
+  }
 }
 
 /** PostgreSQL's {a,"b c",NULL}, where a single quote is a character like any other; or Python's set. */

@@ -27,7 +27,7 @@ export interface Job {
 const MAX_WITNESSES = 20;
 
 const CORRECTED_READINGS =
-  'An earlier spanshift began this load. If nothing was changed, it misread "", a list in single quotes or a space after a delimiter in these rows, and starting over mends them.';
+  'An earlier spanshift began this load. If nothing was changed, it misread "", a list of texts or a space after a delimiter in these rows, and starting over mends them.';
 
 /** Whether converting a record again must give the same row. Code may give another each time. */
 export function isRepeatable({ version, options }: Job): boolean {
