@@ -1,6 +1,9 @@
 import { SpanshiftError } from "../base/errors.js";
+import { abridge } from "../base/words.js";
+import type { Row } from "../spanner/values.js";
 import { applyMap, RowConverter } from "./convert/rows.js";
 import { BadValue } from "./source.js";
+import type { Target } from "./target.js";
 import type { Job } from "./write/resumption.js";
 
 /** Each object in a bucket costs a round trip. */
@@ -29,8 +32,18 @@ async function checkHeader({ source, target, options }: Job): Promise<void> {
   } catch (error) {
     if (!(error instanceof BadValue)) throw error;
     throw new SpanshiftError("invalid_data", `${source.name}:${line}: ${error.message}`, {
-      hint: fields.shared ? undefined : "To set bad rows aside instead, pass --max-errors.",
+      hint: fields.shared ? undefined : adviceOn(row, target),
       details: { file: source.name, line },
     });
   }
+}
+
+/** An API's reply often wraps its rows: {"data": [{…}, {…}]}. */
+function adviceOn(row: Row, target: Target): string {
+  const holdsRows = (value: unknown): boolean =>
+    Array.isArray(value) && value[0]?.constructor === Object;
+  const wrapper = Object.keys(row).find((name) => !target.column(name) && holdsRows(row[name]));
+  return wrapper === undefined
+    ? "To set bad rows aside instead, pass --max-errors."
+    : `If the rows are the objects in "${abridge(wrapper, 60)}", save that array as a file of its own, and load that.`;
 }

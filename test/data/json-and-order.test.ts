@@ -46,6 +46,17 @@ withEmulator("a JSON file", () => {
     expect((await load({ ...project.options, files: ["users.rejects.jsonl"] })).rows).toBe(1);
   });
 
+  test("under another name, or with its rows wrapped, is told what to do", async () => {
+    const project = await projectWith();
+    for (const [name, content, hint] of [
+      ["users.txt", '[{"id":1}]', "--format jsonl"],
+      ["users.txt", '{"id":1,"full_name":"a"}\n', "--format jsonl"],
+      ["users.txt", JSON.stringify(ROWS, null, 2), "--format jsonl"],
+      ["users.json", JSON.stringify({ count: 2, data: ROWS }), 'the objects in "data"'],
+    ])
+      expect((await failure(loadFile(project, name, content))).hint).toContain(hint);
+  });
+
   test("that is broken stops the load at the line of the fault", async () => {
     const project = await projectWith();
     for (const [content, message] of [

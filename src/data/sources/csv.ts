@@ -12,6 +12,8 @@ import { type CsvDialect, type CsvRow, spellRow } from "./csv-syntax.js";
 import { type DataFile, rejectsPathOf } from "./files.js";
 import { TextStream } from "./text-stream.js";
 
+const JSON_START = /^\s*(?:\[\s*)?\{\s*"/;
+
 export class CsvSource implements Source {
   readonly name: string;
   readonly textual = true;
@@ -97,18 +99,38 @@ export class CsvSource implements Source {
 
   /** The rows below the header that are not blank. */
   async *#dataRows(text: TextStream, target: Target): AsyncGenerator<NumberedRow[]> {
-    const dialectOf = (top: string): CsvDialect => {
-      if (!this.#head) this.#dialect = findDialect(top, target, this.#options);
-      return this.#dialect;
-    };
     let seen = 0;
-    for await (const rows of csvRows(this.#file, text, dialectOf)) {
-      this.#head ??= this.#readHead(rows, target);
-      const { skip, names } = this.#head;
+    for await (const rows of this.#rows(text, target)) {
+      const { skip, names } = this.#head as Head;
       const data = rows.filter(({ row }) => seen++ >= skip && !isBlank(row.cells));
       yield this.#dialect.spaced
         ? data.map(({ line, row }) => ({ line, row: narrowed(row, this.#dialect, names.length) }))
         : data;
+    }
+  }
+
+  /** Every row. The dialect and the head are known once the first have come. */
+  async *#rows(text: TextStream, target: Target): AsyncGenerator<NumberedRow[]> {
+    let looksLikeJson = false;
+    const dialectOf = (top: string): CsvDialect => {
+      looksLikeJson = JSON_START.test(top);
+      if (!this.#head) this.#dialect = findDialect(top, target, this.#options);
+      return this.#dialect;
+    };
+    try {
+      for await (const rows of csvRows(this.#file, text, dialectOf)) {
+        this.#head ??= this.#readHead(rows, target);
+        yield rows;
+      }
+    } catch (error) {
+      const isMalformed = error instanceof SpanshiftError && error.code === "invalid_data";
+      if (this.#head || !looksLikeJson || !isMalformed) throw error;
+      throw badFile(
+        this.#file,
+        1,
+        "this looks like JSON, and was read as CSV",
+        "Pass --format jsonl, or end the file's name with .json.",
+      );
     }
   }
 
