@@ -27,7 +27,7 @@ export { stamp } from "./api/stamp.js";
 export { type UnlockResult, unlock } from "./api/unlock.js";
 export { verify } from "./api/verify.js";
 export { type ErrorCode, SpanshiftError } from "./base/errors.js";
-export type { DatabaseInfo, Dialect, SpanshiftEvent } from "./base/types.js";
+export type { DatabaseInfo, Dialect, Preflight, SpanshiftEvent } from "./base/types.js";
 export type { AdoptResult } from "./engine/adopt-tool.js";
 export type { ChangeResult } from "./engine/amend.js";
 export type { BaselineResult } from "./engine/baseline.js";

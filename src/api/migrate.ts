@@ -1,4 +1,4 @@
-import { messageOf } from "../base/errors.js";
+import { messageOf, SpanshiftError } from "../base/errors.js";
 import { loadConfig } from "../config/config.js";
 import { migrate, type RunOptions, type RunResult } from "../engine/migrate.js";
 import { withChain } from "../engine/plan/inspection.js";
@@ -9,6 +9,10 @@ import type { Session } from "../session/session.js";
 export interface UpgradeOptions extends RunOptions {
   /** The last revision to apply. By default, all are. */
   target?: string;
+  /** First asks, with read-only queries, whether the database's rows would make the DDL fail. */
+  preflight?: boolean;
+  /** The seconds that each check of the preflight may take: 60 by default, 0 for no limit. */
+  preflightTimeout?: number;
 }
 
 export interface DowngradeOptions extends RunOptions {
@@ -20,10 +24,15 @@ export interface DowngradeOptions extends RunOptions {
 
 /** Applies pending migrations, continuing wherever an earlier run stopped. */
 export async function upgrade(options: UpgradeOptions = {}): Promise<RunResult> {
+  const timeoutMs = preflightTimeoutMs(options);
   return withChain(loadConfig(options), options, (session, chain) =>
     migrate(
       session,
-      { ...upgradeRequest(chain, options), review: linter(session, chain) },
+      {
+        ...upgradeRequest(chain, options),
+        review: linter(session, chain),
+        preflight: options.preflight ? preflighter(session, timeoutMs) : undefined,
+      },
       options,
     ),
   );
@@ -50,4 +59,23 @@ function linter(session: Session, chain: Chain): Request["review"] {
       return [];
     }
   };
+}
+
+function preflighter(session: Session, timeoutMs: number): Request["preflight"] {
+  return async (entries, state) => {
+    const { preflight } = await import("../review/preflight/preflight.js");
+    return preflight(session, entries, state, { timeoutMs });
+  };
+}
+
+function preflightTimeoutMs({ preflight, preflightTimeout }: UpgradeOptions): number {
+  if (preflightTimeout === undefined) return 60_000;
+  if (!preflight) throw new SpanshiftError("usage", "--preflight-timeout needs --preflight");
+  if (typeof preflightTimeout !== "number" || !(preflightTimeout >= 0)) {
+    throw new SpanshiftError(
+      "usage",
+      `--preflight-timeout must be a number of seconds, or 0 for no limit, not ${String(preflightTimeout)}`,
+    );
+  }
+  return preflightTimeout * 1000 || Infinity;
 }

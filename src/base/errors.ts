@@ -10,6 +10,7 @@ export type ErrorCode =
   | "no_downgrade"
   | "migration_failed"
   | "invalid_data"
+  | "preflight_failed"
   | "impossible_change"
   | "unreachable"
   | "credentials"

@@ -33,6 +33,16 @@ export type SpanshiftEvent =
       readonly skipped: boolean;
     }
   | {
+      readonly type: "preflight_query";
+      readonly revision: string;
+      /** What it looks for, such as "NULLs in Users.Email". */
+      readonly subject: string;
+      readonly sql: string;
+      /** Counted from 1. */
+      readonly number: number;
+      readonly count: number;
+    }
+  | {
       readonly type: "rows_progress";
       readonly table: string;
       readonly rows: number;
@@ -55,3 +65,81 @@ export type SpanshiftEvent =
     };
 
 export type Emit = (event: SpanshiftEvent) => void;
+
+/** What the rows of one database say of its pending migrations. Each list is in the order of the plan. */
+export interface Preflight {
+  /** Whether there are no findings. What was not checked is no failure. */
+  readonly ok: boolean;
+  readonly findings: readonly PreflightFinding[];
+  readonly notChecked: readonly PreflightOmission[];
+  readonly passed: readonly PreflightCheck[];
+  /** The steps that scan or backfill a table, or lose data. */
+  readonly impacts: readonly PreflightImpact[];
+}
+
+export type PreflightRule =
+  | "unique"
+  | "key-size"
+  | "not-null"
+  | "check"
+  | "generated"
+  | "foreign-key"
+  | "parent"
+  | "length"
+  | "utf8"
+  | "commit-timestamp"
+  | "type";
+
+export interface PreflightPlace {
+  readonly revision: string;
+  readonly description: string;
+  readonly file: string;
+  readonly line: number | null;
+  /** Its SQL; or a script's call, such as `ctx.backfill(Users)`. */
+  readonly statement: string;
+}
+
+interface PreflightCheck extends PreflightPlace {
+  readonly rule: PreflightRule;
+  readonly table: string;
+  /** What was looked for, such as "NULLs in Users.Email". */
+  readonly subject: string;
+  /** Lists them all, in the database as it is now. */
+  readonly query: string;
+}
+
+/** Rows that would make a statement fail. */
+export interface PreflightFinding extends PreflightCheck {
+  readonly samples: readonly PreflightSample[];
+  /** Whether there may be more than the samples. */
+  readonly more: boolean;
+  /** Spanner's error, when an expression raises one for some row. `query` then raises it too. */
+  readonly error: string | null;
+  readonly fix: string;
+}
+
+export interface PreflightSample {
+  /** A row's key, or the values that rows share. As in Spanner's API, INT64 is text and BYTES base64. */
+  readonly key: Readonly<Record<string, unknown>>;
+  /** The same as a SQL condition on one line, with long values cut. */
+  readonly text: string;
+  /** How many rows it stands for. */
+  readonly rows: number;
+}
+
+/** A check that was not made. `rule`, `table` and `subject` are null when it is not known which it would be. */
+export interface PreflightOmission extends PreflightPlace {
+  readonly rule: PreflightRule | null;
+  readonly table: string | null;
+  readonly subject: string | null;
+  readonly cause: "changed" | "new" | "unread" | "running" | "timeout" | "failed";
+  readonly reason: string;
+  /** The query that timed out or failed. */
+  readonly query: string | null;
+}
+
+export interface PreflightImpact extends PreflightPlace {
+  readonly kind: "scan" | "backfill" | "data-loss";
+  readonly table: string | null;
+  readonly message: string;
+}

@@ -20,11 +20,13 @@ export async function confirm(
   options: { yes: boolean; signal: AbortSignal },
 ): Promise<boolean> {
   const text = `Database: ${output.tint.bold(describeDatabase(plan.database))}\nPlan:\n${[renderChanges(plan.changes), ...renderFindings(plan.findings ?? [], output.tint)].join("\n")}`;
-  if (options.yes) {
-    output.progress(text);
-    return true;
+  if (options.yes) output.progress(text);
+  else output.tell(text);
+  if (plan.preflight) {
+    const { printPreflight } = await import("./preflight.js");
+    printPreflight(plan.preflight, output, { brief: options.yes && output.flags.quiet });
   }
-  output.tell(text);
+  if (options.yes) return true;
   if (!process.stdin.isTTY || !process.stderr.isTTY) {
     throw new SpanshiftError(
       "usage",

@@ -2,7 +2,13 @@
 import module, { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
 import { type ErrorCode, SpanshiftError } from "../base/errors.js";
-import { buildCommand, type CommandSpec, type Invocation, renderExamples } from "./command.js";
+import {
+  buildCommand,
+  type CommandSpec,
+  FOUND,
+  type Invocation,
+  renderExamples,
+} from "./command.js";
 import { COMMAND_GROUPS } from "./commands/index.js";
 import { confirm } from "./confirm.js";
 import { Output } from "./output.js";
@@ -11,6 +17,7 @@ import { Progress } from "./progress.js";
 const EXIT_CODES: Partial<Record<ErrorCode, number>> = {
   usage: 2,
   config: 2,
+  preflight_failed: FOUND,
   lock_busy: 4,
   lease_lost: 4,
   operation_running: 4,

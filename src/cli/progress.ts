@@ -66,6 +66,14 @@ export class Progress {
         if (output.flags.verbose)
           output.progress(dim(`${event.revision}: ${abridge(event.sql, 200)}`));
         break;
+      case "preflight_query": {
+        const text = `Preflight ${event.number}/${event.count}: looking for ${oneLine(event.subject)}`;
+        if (isInteractive(process.stderr) && !output.flags.verbose)
+          this.#meter(event.sql, undefined, 0, (elapsed) => `${text} (${elapsed})`);
+        else output.progress(text);
+        if (output.flags.verbose) output.progress(dim(`  ${oneLine(event.sql)}`));
+        break;
+      }
       case "retry":
         this.#retry(event.reason, event.delayMs);
         break;

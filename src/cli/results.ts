@@ -1,6 +1,8 @@
 import { oneLine } from "../base/inert.js";
 import { plural } from "../base/words.js";
 import type { ChangeResult, RunResult, StatusResult } from "../index.js";
+import type { Colours } from "./colours.js";
+import { FOUND } from "./command.js";
 import { renderChanges } from "./confirm.js";
 import { renderFindings } from "./findings.js";
 import type { Output } from "./output.js";
@@ -9,7 +11,7 @@ import { describeDatabase } from "./terminal.js";
 type Preview = NonNullable<RunResult["preview"]>;
 type Statements = Extract<Preview["actions"][number], { statements: unknown }>["statements"];
 
-/** Returns the exit code, which is 1 for a dry run in which a script failed by itself. */
+/** Returns the exit code. */
 export function printRun(result: RunResult, output: Output): number {
   const { migrations, direction, preview, current } = result;
   const database = describeDatabase(result.database);
@@ -21,7 +23,7 @@ export function printRun(result: RunResult, output: Output): number {
       () => `Nothing to ${direction === "upgrade" ? "apply" : "revert"}: ${database} ${stands}.`,
     );
   } else if (preview) {
-    output.result(result, () => renderPreview(result, preview, output));
+    output.result(result, () => renderPreview(result, preview, output.paint).join("\n\n"));
     for (const text of renderFindings(result.findings, output.tint)) output.progress(text);
   } else {
     const cost = result.operations > 0 ? ` in ${plural(result.operations, "DDL operation")}` : "";
@@ -31,11 +33,17 @@ export function printRun(result: RunResult, output: Output): number {
       () => `${verb} ${count}${cost}. ${result.database.databaseId} ${stands}.`,
     );
   }
-  return preview?.actions.some(({ kind }) => kind === "failure") ? 1 : 0;
+  return exitCodeOf(result);
 }
 
-/** SQL, with all else in comments. */
-function renderPreview(result: RunResult, preview: Preview, { paint }: Output): string {
+/** A dry run gives 1 when a script failed by itself, and 3 when its preflight found something. */
+export function exitCodeOf({ preview, preflight }: RunResult): number {
+  if (preview?.actions.some(({ kind }) => kind === "failure")) return 1;
+  return preflight?.ok === false ? FOUND : 0;
+}
+
+/** Paragraphs of SQL, with all else in comments. */
+export function renderPreview(result: RunResult, preview: Preview, paint: Colours): string[] {
   const comment = (text: string, colour = paint.dim): string => colour(text.replace(/^/gm, "-- "));
   const descriptions = new Map(
     result.migrations.map(({ revision, description }) => [revision, description]),
@@ -86,7 +94,7 @@ function renderPreview(result: RunResult, preview: Preview, { paint }: Output): 
     comment(
       `${plural(result.migrations.length, "migration")} would be ${verb} in ${atLeast}${plural(result.operations, "DDL operation")}. Nothing was written.`,
     ),
-  ].join("\n\n");
+  ];
 }
 
 export function printChanges(result: ChangeResult, output: Output, nothing: string): void {

@@ -1,5 +1,6 @@
 import { SpanshiftError } from "../base/errors.js";
-import type { DatabaseInfo, Direction } from "../base/types.js";
+import type { DatabaseInfo, Direction, Preflight } from "../base/types.js";
+import { plural } from "../base/words.js";
 import type { Chain } from "../migrations/chain.js";
 import type { Finding } from "../schema/lint/lint.js";
 import {
@@ -42,6 +43,8 @@ export interface RunResult {
   readonly operations: number;
   /** For an upgrade: what `check` says of these migrations. */
   readonly findings: readonly Finding[];
+  /** Only with the option `preflight`. Outside a dry run, a finding is thrown as `preflight_failed`. */
+  readonly preflight?: Preflight;
   /** Only in a dry run. */
   readonly preview?: {
     /** Those of spanshift's tables that would first be created, in one more operation. */
@@ -76,6 +79,9 @@ export async function migrate(
   }
   const migrations = await prepare(selection.entries, direction, session, state);
   const sequence = { direction, migrations, state, batch: options.batch ?? true };
+  const findings = (migrations.length > 0 && (await review?.(selection.entries, state))) || [];
+  const preflight = await request.preflight?.(selection.entries, state);
+  const advice = { findings, ...(preflight && { preflight }) };
   const result = {
     database: session.connection.target.info,
     direction,
@@ -83,10 +89,11 @@ export async function migrate(
     migrations: [],
     current: currentOf(entries),
     operations: 0,
-    findings: (migrations.length > 0 && (await review?.(selection.entries, state))) || [],
+    ...advice,
   };
 
   if (options.dryRun) return { ...result, ...(await dryRun(sequence, session)) };
+  if (preflight && !preflight.ok) throw preflightFailed(preflight, result.database);
   if (migrations.length === 0 && !selection.pin) {
     await session.createDatabase();
     return result;
@@ -95,12 +102,25 @@ export async function migrate(
     const changes = migrations.map((prepared) =>
       describeChange(prepared, direction, selection.entries),
     );
-    await confirmPlan(session, options, { command: direction, changes, findings: result.findings });
+    await confirmPlan(session, options, { command: direction, changes, ...advice });
   }
   const done = await withLock(session, direction, (locked) =>
     runLocked(locked, sequence, { chain, selection, options }),
   );
   return { ...result, ...done };
+}
+
+function preflightFailed(preflight: Preflight, database: DatabaseInfo): SpanshiftError {
+  const [first] = preflight.findings;
+  const problems = plural(preflight.findings.length, "problem");
+  return new SpanshiftError(
+    "preflight_failed",
+    `Nothing was applied: the preflight found ${problems} in the rows of ${database.databaseId}, and ${first?.revision} would fail`,
+    {
+      hint: "Mend the rows or the migration, then run the command again.",
+      details: { database, preflight },
+    },
+  );
 }
 
 async function runLocked(

@@ -1,5 +1,5 @@
 import { SpanshiftError } from "../base/errors.js";
-import type { DatabaseInfo } from "../base/types.js";
+import type { DatabaseInfo, Preflight } from "../base/types.js";
 import type { Finding } from "../schema/lint/lint.js";
 import type { Mutation } from "../spanner/wire.js";
 import { type AuditEntry, AuditLog } from "../state/audit.js";
@@ -15,6 +15,8 @@ export interface Plan {
   readonly changes: readonly PlannedChange[];
   /** For an upgrade: what `check` says of the migrations in it. */
   readonly findings?: readonly Finding[];
+  /** For an upgrade with `preflight`. It has no findings, since those end the run before it asks. */
+  readonly preflight?: Preflight;
 }
 
 export interface PlannedChange {

@@ -19,6 +19,7 @@ interface ReadOptions {
   /** Reads the database as it was then; by default, as it is. */
   readonly at?: Timestamp | undefined;
   readonly timeoutMs?: number;
+  readonly requestOptions?: RequestOptions;
 }
 
 interface TransactionOptions extends RequestOptions {
@@ -53,14 +54,14 @@ export class Connection {
     return new Connection(this.#channel, { ...this.#policy, ...policy });
   }
 
-  read(query: Query, { at, timeoutMs }: ReadOptions = {}): Promise<Result> {
-    if (hasGuessedTypes(query))
-      return withFittingTypes(query, (q) => this.read(q, { at, timeoutMs }));
+  read(query: Query, options: ReadOptions = {}): Promise<Result> {
+    if (hasGuessedTypes(query)) return withFittingTypes(query, (q) => this.read(q, options));
+    const { at, timeoutMs, requestOptions } = options;
     const bound = at ? { readTimestamp: at } : { strong: true };
     const transaction = { singleUse: { readOnly: { ...bound, returnReadTimestamp: true } } };
     return this.#inSession(async (session) => {
       const builder = new ResultBuilder();
-      const request = { session, transaction, ...queryToProto(query) };
+      const request = { session, transaction, requestOptions, ...queryToProto(query) };
       await this.#channel.stream<PartialResultSet>(
         "executeStreamingSql",
         request,

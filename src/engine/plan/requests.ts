@@ -1,5 +1,5 @@
 import { SpanshiftError } from "../../base/errors.js";
-import type { Direction } from "../../base/types.js";
+import type { Direction, Preflight } from "../../base/types.js";
 import type { Chain } from "../../migrations/chain.js";
 import { indexOfTarget } from "../../migrations/chain.js";
 import type { Finding } from "../../schema/lint/lint.js";
@@ -21,6 +21,8 @@ export interface Request {
   select(entries: readonly Entry[], state: State): Selection;
   /** What else the user should know about the selected migrations. */
   review?(entries: readonly Entry[], state: State): Promise<readonly Finding[]>;
+  /** Whether the database's rows would make them fail. A finding stops the run before it writes. */
+  preflight?(entries: readonly Entry[], state: State): Promise<Preflight>;
 }
 
 export function upgradeRequest(chain: Chain, { target = "head" }: { target?: string }): Request {

@@ -1,0 +1,111 @@
+import type { PreflightFinding, PreflightOmission } from "../../base/types.js";
+import { abridge, plural } from "../../base/words.js";
+import type { Preflight, RunResult } from "../../index.js";
+import { colours } from "../colours.js";
+import {
+  explainOmission,
+  IMPACT_NAMES,
+  placeOf,
+  queryTitle,
+  sampleLines,
+  summarise,
+} from "../preflight.js";
+import { renderPreview } from "../results.js";
+import { describeDatabase } from "../terminal.js";
+import { fit, type Section } from "./fit.js";
+import { code, fenced, fencedAll, prose } from "./text.js";
+
+/** A dry run as a pull-request comment. What must be read comes first, and the SQL is folded away. */
+export function renderComment(result: RunResult): string {
+  const { migrations, findings, preflight, preview } = result;
+  const stops = (preview?.actions ?? []).flatMap((action) =>
+    action.kind === "incomplete" || action.kind === "failure"
+      ? `- ${code(action.revision)} ${action.kind === "failure" ? "**fails**" : "cannot be previewed to its end"}: ${prose(action.message)}`
+      : [],
+  );
+  return fit(opening(result), [
+    ...(preflight ? preflightSections(preflight) : []),
+    { head: "### Scripts", items: stops, list: true },
+    {
+      head: "### Lint findings",
+      list: true,
+      items: findings.map(
+        ({ severity, rule, message, fix, ...place }) =>
+          `- **${severity}** ${code(rule)} at ${code(placeOf(place))}: ${prose(message)}\n  Fix: ${prose(fix)}`,
+      ),
+    },
+    {
+      head: "### Migrations",
+      list: true,
+      items: migrations.map(({ revision, description, skipped }) =>
+        [
+          `- ${code(revision)}`,
+          prose(description),
+          skipped && "_(for other environments: only recorded)_",
+        ]
+          .filter(Boolean)
+          .join(" "),
+      ),
+    },
+    {
+      head: "<details><summary>SQL</summary>",
+      items: preview && migrations.length > 0 ? sqlBlocks(result, preview) : [],
+      foot: "</details>",
+    },
+  ]);
+}
+
+function opening(result: RunResult): string {
+  const { database, migrations, operations, current, preview, preflight } = result;
+  const title = `## Migration plan for ${code(database.databaseId)}`;
+  const stands = `${code(describeDatabase(database))} ${current === null ? "has no migration applied" : `is at ${code(current)}`}.`;
+  if (migrations.length === 0) return `${title}\n\nNothing to apply: ${stands}`;
+  const cost = `${preview?.complete ? "" : "at least "}${plural(operations, "DDL operation")}`;
+  return [
+    title,
+    `The database ${stands} ${plural(migrations.length, "migration")} would be applied in ${cost}. Nothing was written.`,
+    ...(preflight ? [`**Preflight: ${summarise(preflight)}.**`] : []),
+  ].join("\n\n");
+}
+
+function preflightSections({ findings, notChecked, impacts }: Preflight): Section[] {
+  const isLoss = ({ kind }: (typeof impacts)[number]): boolean => kind === "data-loss";
+  return [
+    { head: "### Would fail on the rows that are there", items: findings.map(renderFinding) },
+    {
+      head: "### Data loss, scans and backfills",
+      list: true,
+      items: [...impacts.filter(isLoss), ...impacts.filter((impact) => !isLoss(impact))].map(
+        ({ kind, message, ...place }) =>
+          `- **${IMPACT_NAMES[kind]}** at ${code(placeOf(place))}: ${prose(message)}`,
+      ),
+    },
+    { head: "### Not checked", items: notChecked.map(renderOmission), list: true },
+  ];
+}
+
+function renderFinding(finding: PreflightFinding): string {
+  const { revision, description, statement, subject, error, query, fix } = finding;
+  const lines = [...sampleLines(finding), ...(error === null ? [] : [`Spanner: ${error}`])];
+  return [
+    `#### ${code(revision)} ${description && code(description)}`.trimEnd(),
+    `At ${code(placeOf(finding))}:`,
+    fenced(`${statement};`, "sql"),
+    `Found ${prose(subject)}:`,
+    fenced(lines.join("\n"), "text"),
+    `${queryTitle(finding)}:`,
+    fenced(`${query};`, "sql"),
+    `Fix: ${prose(fix)}`,
+  ].join("\n\n");
+}
+
+function renderOmission(omission: PreflightOmission): string {
+  const statement = code(abridge(omission.statement, 120));
+  return `- ${statement} at ${code(placeOf(omission))}. ${prose(explainOmission(omission))}`;
+}
+
+/** The text of a dry run, less its first and last lines, which the opening has said. */
+function sqlBlocks(result: RunResult, preview: NonNullable<RunResult["preview"]>): string[] {
+  const text = renderPreview(result, preview, colours(false)).slice(1, -1).join("\n\n");
+  return text ? fencedAll(text.split(/(?<=;)\n/), "sql") : [];
+}

@@ -1,0 +1,36 @@
+import type { PreflightRule } from "../../base/types.js";
+import type { Name } from "../../schema/model.js";
+import type { Doubt, Forecast, Rows } from "./forecast.js";
+import { Queries, type Search } from "./queries.js";
+
+/** One condition that a statement puts on the rows of one table. */
+export interface Check {
+  readonly rule: PreflightRule;
+  readonly table: string;
+  /** What is looked for, such as "NULLs in Users.Email". */
+  readonly subject: string;
+  readonly fix: string;
+  /** The query that finds them, or why there is none. */
+  readonly search: Search | Doubt;
+}
+
+export interface CheckSpec extends Pick<Check, "rule" | "subject" | "fix"> {
+  readonly table: Name;
+  readonly reads: readonly Name[];
+  readonly anyType?: boolean;
+  search(rows: Rows, queries: Queries): Search | Doubt;
+}
+
+/** No check is needed on a table that is known to be empty. */
+export function checkOn(forecast: Forecast, spec: CheckSpec): Check[] {
+  const { rule, table, subject, fix, reads, anyType } = spec;
+  if (forecast.isEmpty(table)) return [];
+  const rows = forecast.rows(table, reads, { anyType });
+  const search = "cause" in rows ? rows : spec.search(rows, new Queries(forecast.dialect));
+  return [{ rule, table: table.text, subject, fix, search }];
+}
+
+/** "Users (Name, Email)" */
+export function describeColumns(table: Name, columns: readonly Name[]): string {
+  return `${table.text} (${columns.map(({ text }) => text).join(", ")})`;
+}

@@ -1,0 +1,106 @@
+// What a step costs: the tables that it reads or rewrites whole, and the data that is gone after it.
+import type { PreflightImpact } from "../../base/types.js";
+import { listSome } from "../../base/words.js";
+import type { Change } from "../../schema/change.js";
+import { columnOf, type Name, type Table } from "../../schema/model.js";
+import type { Check } from "./check.js";
+import type { Forecast } from "./forecast.js";
+import type { PendingStep } from "./pending.js";
+import type { Write } from "./writes.js";
+
+export type Impact = Pick<PreflightImpact, "kind" | "table" | "message">;
+
+/** Asked before the change is applied. A statement scans each table that it has a check on. */
+export function ddlImpacts(forecast: Forecast, change: Change, checks: readonly Check[]): Impact[] {
+  const own = ownImpacts(forecast, change).filter(
+    ({ name }) => name === undefined || !forecast.isEmpty(name),
+  );
+  const impacts = own.map(({ kind, name, message }) => ({
+    kind,
+    table: name?.text ?? null,
+    message,
+  }));
+  const scanned = new Set(checks.map(({ table }) => table));
+  for (const { kind, table } of impacts) if (kind === "backfill" && table) scanned.delete(table);
+  return [
+    ...impacts,
+    ...[...scanned].map(
+      (table): Impact => ({ kind: "scan", table, message: `validates every row of ${table}` }),
+    ),
+  ];
+}
+
+/** `reached` are the tables that the write reaches, its own first. */
+export function writeImpacts(
+  { kind }: PendingStep,
+  { verb }: Write,
+  reached: readonly Table[],
+): Impact[] {
+  const [table, ...others] = reached.map(({ name }) => name.text);
+  if (!table) return [];
+  const impacts: Impact[] = [];
+  if (kind === "partitioned")
+    impacts.push({ kind: "scan", table, message: `runs over ${table}, partition by partition` });
+  if (kind === "rows" && verb === "update")
+    impacts.push({ kind: "backfill", table, message: `rewrites rows of ${table}, page by page` });
+  const cascade = others.length > 0 ? `, and by cascade of ${listSome(others)}` : "";
+  if (verb === "delete")
+    impacts.push({ kind: "data-loss", table, message: `deletes rows of ${table}${cascade}` });
+  return impacts;
+}
+
+interface OwnImpact extends Pick<Impact, "kind" | "message"> {
+  readonly name: Name | undefined;
+}
+
+function ownImpacts(forecast: Forecast, change: Change): OwnImpact[] {
+  const backfill = (name: Name, what: string): OwnImpact[] => [
+    { kind: "backfill", name, message: `fills ${what} for every row of ${name.text}` },
+  ];
+  const loss = (name: Name | undefined, message: string): OwnImpact[] => [
+    { kind: "data-loss", name, message },
+  ];
+  switch (change.action) {
+    case "create": {
+      const { object } = change;
+      return object.kind === "INDEX" ? backfill(object.table, `the index ${object.name.text}`) : [];
+    }
+    case "alter": {
+      const old = change.kind === "INDEX" ? forecast.schema.get("INDEX", change.name) : undefined;
+      const next = old && change.update(old as never);
+      if (!old || next?.kind !== "INDEX") return [];
+      const grows = next.storing.length + next.key.length > old.storing.length + old.key.length;
+      return grows ? backfill(old.table, `a column of the index ${old.name.text}`) : [];
+    }
+    case "drop": {
+      const { kind, name } = change;
+      if (!name || !forecast.schema.get(kind, name)) return [];
+      if (kind === "TABLE") return loss(name, `drops the table ${name.text} with its rows`);
+      const stream = `drops the change stream ${name.text} with its records`;
+      return kind === "CHANGE STREAM" ? loss(undefined, stream) : [];
+    }
+    case "add column": {
+      const { name, generated, identity, default: value } = change.column;
+      const fills = value || identity || generated?.stored;
+      return fills ? backfill(change.table, `the column ${name.text}`) : [];
+    }
+    case "drop column": {
+      const column = columnOf(forecast.table(change.table), change.name);
+      const message = `drops the column ${change.table.text}.${change.name.text} with its values`;
+      return column && !column.generated ? loss(change.table, message) : [];
+    }
+    case "alter table": {
+      const table = forecast.table(change.table);
+      const [old, next] = [table?.ttl, table && change.update(table).ttl];
+      if (!next) return [];
+      const keeps =
+        old?.column.key === next.column.key &&
+        (old.days === next.days || Number(next.days) > Number(old.days));
+      const age = typeof next.days === "number" ? `${next.days} days` : next.days;
+      const message = `has rows of ${change.table.text} deleted once ${next.column.text} is ${age} old`;
+      return keeps ? [] : loss(change.table, message);
+    }
+    default:
+      return [];
+  }
+}

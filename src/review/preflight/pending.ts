@@ -1,0 +1,65 @@
+import type { PreflightPlace } from "../../base/types.js";
+import { readOptionsOf, runsIn } from "../../engine/plan/read-options.js";
+import type { Entry } from "../../engine/plan/survey.js";
+import { isSkippedOnEmulator } from "../../engine/run/step-runner.js";
+import type { Session } from "../../session/session.js";
+import type { Progress, State } from "../../state/state.js";
+import { scriptSteps } from "./script-steps.js";
+import { type ReadStep, readStep } from "./step.js";
+
+/** A step that an upgrade has yet to finish. */
+export interface PendingStep extends Pick<ReadStep, "kind" | "sql" | "writes"> {
+  readonly place: PreflightPlace;
+  /** The DDL operation in which an earlier run sent it. It may have taken effect since. */
+  readonly operation: string | undefined;
+}
+
+/** The steps that upgrading these migrations would run, in order. */
+export function pendingSteps(
+  { config, dialect, connection }: Session,
+  entries: readonly Entry[],
+  state: State,
+): PendingStep[] {
+  const options = readOptionsOf(config, dialect, state);
+  return entries.flatMap(({ migration, progress }) => {
+    const program = migration && runsIn(migration, config) && migration.program("upgrade", options);
+    if (!program) return [];
+    const { revision, description } = migration;
+    const all =
+      program.kind === "plain"
+        ? program.steps.map((step) => readStep(step, dialect))
+        : scriptSteps(program.file, program.source, dialect);
+    const steps = all.filter(
+      ({ source }) =>
+        !(connection.target.emulator && source && isSkippedOnEmulator(source, dialect)),
+    );
+    let sent = state.operation?.parts.find((part) => part.revision === revision)?.steps.length ?? 0;
+    return unfinished(steps, progress).map(({ kind, sql, line, writes }) => ({
+      kind,
+      sql,
+      writes,
+      place: { revision, description, file: program.file, line: line ?? null, statement: sql },
+      operation: kind === "ddl" && sent-- > 0 ? state.operation?.id : undefined,
+    }));
+  });
+}
+
+/**
+ * A script's loops and queries move its steps' positions in the journal. So steps are counted off by
+ * kind, for as long as each step of that kind is known to have run once.
+ */
+function unfinished(steps: readonly ReadStep[], progress: Progress | undefined): ReadStep[] {
+  const done = new Map<string, number>();
+  const records = progress?.direction === "upgrade" ? progress.steps.values() : [];
+  for (const { kind, state, span = 1 } of records)
+    if (state === "done") done.set(kind, (done.get(kind) ?? 0) + span);
+
+  let lastDone = -1;
+  for (const [index, { kind, once }] of steps.entries()) {
+    if (kind === "unread") break;
+    const left = once ? (done.get(kind) ?? 0) : 0;
+    if (left > 0) lastDone = index;
+    done.set(kind, left - 1);
+  }
+  return steps.slice(lastDone + 1);
+}

@@ -1,0 +1,78 @@
+import type { Preflight, PreflightOmission } from "../../base/types.js";
+import type { Entry } from "../../engine/plan/survey.js";
+import { dumpSchema } from "../../session/schema-dump.js";
+import type { Session } from "../../session/session.js";
+import { inertSql } from "../../sql/inert-sql.js";
+import type { State } from "../../state/state.js";
+import { derive } from "./derive.js";
+import { type Doubt, Forecast } from "./forecast.js";
+import { pendingSteps } from "./pending.js";
+import { type Found, runSearch } from "./search.js";
+
+/** Asks a database whether its rows would make the pending DDL fail. It only reads, one query at a time. */
+export async function preflight(
+  session: Session,
+  entries: readonly Entry[],
+  state: State,
+  { timeoutMs }: { timeoutMs: number },
+): Promise<Preflight> {
+  const steps = pendingSteps(session, entries, state);
+  const live = session.exists && steps.length > 0 ? (await dumpSchema(session, [])).statements : [];
+  const forecast = new Forecast(session.dialect, live);
+  if (state.operation?.direction === "downgrade") {
+    const reason = `operation ${state.operation.id} of an earlier downgrade may still change any table`;
+    forecast.doubtAll({ cause: "running", reason });
+  }
+  const derived = steps.map((step) => derive(forecast, step));
+
+  const queries = derived.flatMap(({ checks }) =>
+    checks.flatMap(({ search }) => ("sql" in search ? search.sql : [])),
+  );
+  const count = new Set(queries).size;
+  const outcomes = new Map<string, Found | Doubt>();
+  const findings: Preflight["findings"][number][] = [];
+  const passed: Preflight["passed"][number][] = [];
+  const notChecked: PreflightOmission[] = [];
+  for (const { place, checks, omissions } of derived) {
+    notChecked.push(...omissions);
+    for (const { search, fix, ...check } of checks) {
+      if (!("sql" in search)) {
+        notChecked.push({ ...place, ...check, ...search, query: null });
+        continue;
+      }
+      const query = inertSql(search.sql, session.dialect);
+      let outcome = outcomes.get(query);
+      if (!outcome) {
+        const { revision } = place;
+        const number = outcomes.size + 1;
+        session.emit({
+          type: "preflight_query",
+          revision,
+          subject: check.subject,
+          sql: query,
+          number,
+          count,
+        });
+        outcome = await runSearch(session, search, timeoutMs);
+        outcomes.set(query, outcome);
+      }
+      const about = { ...place, ...check, query };
+      if ("cause" in outcome) notChecked.push({ ...about, ...outcome });
+      else if (outcome.samples.length === 0 && outcome.error === null) passed.push(about);
+      else findings.push({ ...about, ...outcome, fix });
+    }
+  }
+  const impacts = derived.flatMap((step) => step.impacts);
+  return {
+    ok: findings.length === 0,
+    findings,
+    notChecked: distinct(notChecked),
+    passed,
+    impacts: distinct(impacts),
+  };
+}
+
+/** A script's inner function stands for its steps several times over. */
+function distinct<T>(items: readonly T[]): T[] {
+  return [...new Map(items.map((item) => [JSON.stringify(item), item])).values()];
+}
