@@ -57,7 +57,8 @@ export function sampleLines({ samples, more, error }: PreflightFinding): string[
   const lines = samples.map(({ text, rows }) =>
     rows > 1 ? `${text}  (${plural(rows, "row")})` : text,
   );
-  return more && error === null ? [...lines, "and more"] : lines;
+  if (!more || lines.length === 0) return lines;
+  return [...lines, error === null ? "and more" : "and perhaps more"];
 }
 
 /** What to call a finding's query, which cannot list rows that make it fail. */
@@ -74,9 +75,9 @@ function byStatement(omissions: readonly PreflightOmission[]): PreflightOmission
   return [...groups.values()];
 }
 
-/** "For NULLs in Users.Email: the query failed." */
+/** "Could not look for NULLs in Users.Email: the query failed." */
 export function explainOmission({ subject, reason, cause }: PreflightOmission): string {
-  const text = subject === null ? `Why: ${reason}` : `For ${subject}: ${reason}`;
+  const text = subject === null ? `Why: ${reason}` : `Could not look for ${subject}: ${reason}`;
   return `${text.replace(/\.$/, "")}.${cause === "timeout" ? ` ${MORE_TIME}` : ""}`;
 }
 

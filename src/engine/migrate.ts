@@ -1,6 +1,6 @@
 import { SpanshiftError } from "../base/errors.js";
 import type { DatabaseInfo, Direction, Preflight } from "../base/types.js";
-import { plural } from "../base/words.js";
+import { listSome } from "../base/words.js";
 import type { Chain } from "../migrations/chain.js";
 import type { Finding } from "../schema/lint/lint.js";
 import {
@@ -111,11 +111,11 @@ export async function migrate(
 }
 
 function preflightFailed(preflight: Preflight, database: DatabaseInfo): SpanshiftError {
-  const [first] = preflight.findings;
-  const problems = plural(preflight.findings.length, "problem");
+  const revisions = [...new Set(preflight.findings.map(({ revision }) => revision))];
+  const failing = `${revisions.length === 1 ? "migration" : "migrations"} ${listSome(revisions)}`;
   return new SpanshiftError(
     "preflight_failed",
-    `Nothing was applied: the preflight found ${problems} in the rows of ${database.databaseId}, and ${first?.revision} would fail`,
+    `Nothing was applied: the preflight found rows in ${database.databaseId} that would make ${failing} fail`,
     {
       hint: "Mend the rows or the migration, then run the command again.",
       details: { database, preflight },

@@ -1,0 +1,226 @@
+// Random rows and random DDL: the preflight must find a problem exactly when the emulator then refuses.
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { upgrade } from "../../dist/index.js";
+import { Project } from "../support/project.js";
+import { DIALECTS, withEmulator } from "../support/spanner.js";
+
+const SEED = Number(process.env.PREFLIGHT_SEED ?? 1);
+const ROUNDS = Number(process.env.PREFLIGHT_ROUNDS ?? 1);
+const CASES_PER_KIND = 4;
+
+/** How the emulator refuses DDL because of a row. Any other refusal is a fault of this test. */
+const ABOUT_ROWS =
+  /uniqueness violation|null value for column|Check constraint .* violated|constraint violation|Reducing the length|invalid UTF-8|in the future|division by zero|Bad int64|exceeds the maximum/i;
+
+/** By column: its type and the values that rows pick from, in GoogleSQL and in PostgreSQL. */
+const both = (...values: string[]) => [values, values];
+const COLUMNS = {
+  n: [["INT64", "bigint"], both("NULL", "NULL", "0", "1", "2")],
+  m: [["INT64", "bigint"], both("NULL", "1", "2", "3")],
+  f: [
+    ["FLOAT64", "float8"],
+    [
+      ["NULL", "CAST('nan' AS FLOAT64)", "CAST('nan' AS FLOAT64)", "0.0", "-0.0", "1.5"],
+      ["NULL", "'NaN'", "'NaN'", "'0'", "'-0'", "1.5"],
+    ],
+  ],
+  s: [["STRING(MAX)", "text"], both("NULL", "'1'", "'12'", "'ab'", "'AB'", "'éé'", "'😀😀😀'")],
+  big: [["STRING(MAX)", "text"], both("NULL", "REPEAT('é', 4000)", "REPEAT('é', 4100)")],
+  b: [
+    ["BYTES(MAX)", "bytea"],
+    [
+      ["NULL", "b'a'", "b'abc'", "b'\\xc3\\xa9\\xc3\\xa9'", "b'\\xff'", "b'\\xed\\xa0\\x80'"],
+      ["NULL", "'a'", "'abc'", "'\\xc3a9c3a9'", "'\\xff'", "'\\xeda080'"],
+    ],
+  ],
+  a: [
+    ["ARRAY<STRING(MAX)>", "text[]"],
+    both("NULL", "ARRAY['a', NULL]", "ARRAY['a', 'éé', 'b']", "ARRAY['a', 'abc']"),
+  ],
+  ab: [
+    ["ARRAY<BYTES(MAX)>", "bytea[]"],
+    [
+      ["NULL", "[b'a', NULL]", "[b'ab']", "[b'a', b'\\xc3']"],
+      ["NULL", "ARRAY['a'::bytea, NULL]", "ARRAY['ab'::bytea]", "ARRAY['a', '\\xc3']::bytea[]"],
+    ],
+  ],
+  ts: [
+    ["TIMESTAMP", "timestamptz"],
+    both("NULL", "'2001-01-01T00:00:00Z'", "'2999-01-01T00:00:00Z'"),
+  ],
+};
+
+/** Makes one case: tables with rows, steps that succeed, and then the statement to be judged. */
+function caseMaker(dialect: string, random: () => number) {
+  const pg = dialect === "postgresql";
+  const side = Number(pg);
+  const pick = (...options) => options[random() % options.length];
+  const typeOf = (name) => COLUMNS[name][0][side];
+  const varchar = (length) => (pg ? `varchar(${length})` : `STRING(${length})`);
+  const generated = (sql) => `${pg ? "GENERATED ALWAYS " : ""}AS (${sql}) STORED`;
+
+  return (kind: string, t: string) => {
+    const made = { kind, tables: [], inserts: [], before: [], statement: "" };
+    const table = (name, columns, more = "") => {
+      const list = columns.map((column) => `${column} ${typeOf(column)}`).join(", ") + more;
+      made.tables.push(
+        pg
+          ? `CREATE TABLE ${name} (id bigint PRIMARY KEY, ${list})`
+          : `CREATE TABLE ${name} (id INT64, ${list}) PRIMARY KEY (id)`,
+      );
+      const rows = Array.from({ length: pick(1, 2, 3, 4) }, (_, id) =>
+        [id, ...columns.map((column) => pick(...COLUMNS[column][1][side]))].join(", "),
+      );
+      made.inserts.push(`INSERT INTO ${name} (id, ${columns}) VALUES (${rows.join("), (")})`);
+    };
+    const retype = (column, type, notNull = false) =>
+      pg
+        ? `ALTER TABLE ${t} ALTER ${column} TYPE ${type}${notNull ? `, ALTER ${column} SET NOT NULL` : ""}`
+        : `ALTER TABLE ${t} ALTER COLUMN ${column} ${type}${notNull ? " NOT NULL" : ""}`;
+    const index = (key, unique = "UNIQUE ") => {
+      const filter = pick("", "", pg ? "" : "NULL_FILTERED ", ` WHERE ${key[0]} IS NOT NULL`);
+      const [before, after] = filter.includes("WHERE") ? ["", filter] : [filter, ""];
+      const parts = key.map((column) => column + pick("", " DESC"));
+      return `CREATE ${unique}${before}INDEX ${t}_i ON ${t} (${parts})${after}`;
+    };
+    const statements = {
+      unique() {
+        const key = pick(["n"], ["f"], ["s"], ["b"], ["n", "m"], ["m", "f"]);
+        table(t, key);
+        return index(key);
+      },
+      "unique over NULLs": () => table(t, ["n"]) ?? index(["n"]),
+      "unique, generated"() {
+        const [column, sql] = pick(["s", "LOWER(s)"], ["n", "COALESCE(n, 0)"]);
+        const definition = `g ${typeOf(column)} ${generated(sql)}`;
+        const isNew = pick(true, false);
+        table(t, [column], isNew ? "" : `, ${definition}`);
+        if (isNew) made.before.push(`ALTER TABLE ${t} ADD COLUMN ${definition}`);
+        return index(["g"]);
+      },
+      "key size": () => table(t, ["big"]) ?? index(["big"], ""),
+      "not null"() {
+        const column = pick("n", "s", "f");
+        table(t, [column]);
+        return retype(column, typeOf(column), true);
+      },
+      check() {
+        table(t, ["n", "m", "s", "f"]);
+        const number = `CAST(s AS ${typeOf("n")})`;
+        const sql = pick("n < m", "n > 0 OR m = 1", "f < 2", "6 / n > 1", `${number} > 0`);
+        return `ALTER TABLE ${t} ADD CONSTRAINT ${t}_c CHECK (${pick(sql, sql, "n = 0 OR 6 / n > 1")})`;
+      },
+      generated() {
+        table(t, ["n", "s"]);
+        const sql = pick("n + 1", `CAST(s AS ${typeOf("n")})`);
+        return `ALTER TABLE ${t} ADD COLUMN g ${typeOf("n")} ${pick("", "NOT NULL ")}${generated(sql)}`;
+      },
+      "foreign key"() {
+        const [from, to] = pick(["n", "id"], ["m", "m"], ["f", "f"], ["n,m", "id,m"], ["s", "s"]);
+        const parent = pick(t, `${t}_p`, `${t}_p`);
+        table(t, ["n", "m", "f", "s"]);
+        if (parent !== t) table(parent, ["m", "f", "s"]);
+        return `ALTER TABLE ${t} ADD FOREIGN KEY (${from}) REFERENCES ${parent} (${to})`;
+      },
+      "new table"() {
+        table(t, ["n"]);
+        const create = (key) =>
+          pg
+            ? `CREATE TABLE ${t}_n (id bigint PRIMARY KEY${key})`
+            : `CREATE TABLE ${t}_n (id INT64${key}) PRIMARY KEY (id)`;
+        if (pick(true, false)) return create(`, FOREIGN KEY (id) REFERENCES ${t} (n)`);
+        made.before.push(create(""));
+        return `ALTER TABLE ${t} ADD FOREIGN KEY (n) REFERENCES ${t}_n (id)`;
+      },
+      length() {
+        const length = pick(2, 3, 4);
+        const [column, type] = pick(
+          ["s", varchar(length)],
+          ["a", pg ? `${varchar(length)}[]` : `ARRAY<${varchar(length)}>`],
+          ["s", pg ? varchar(1) : `BYTES(${length})`],
+        );
+        table(t, [column]);
+        return retype(column, type);
+      },
+      utf8() {
+        const [column, type] = pick(["b", typeOf("s")], ["b", varchar(2)], ["ab", typeOf("a")]);
+        table(t, [column]);
+        return retype(column, type);
+      },
+      "commit timestamp"() {
+        table(t, ["ts"]);
+        return pg
+          ? retype("ts", "spanner.commit_timestamp")
+          : `ALTER TABLE ${t} ALTER COLUMN ts SET OPTIONS (allow_commit_timestamp = true)`;
+      },
+      "after DML"() {
+        table(t, ["n", "m"], `, g ${typeOf("n")} ${generated("m + 1")}`);
+        const update = (column) => `UPDATE ${t} SET ${column} = ${pick("id", "1")} WHERE true`;
+        made.before.push(pick(update("n"), update("m"), `DELETE FROM ${t} WHERE id > 0`));
+        return index([pick("n", "g")]);
+      },
+    };
+    made.statement = statements[kind]();
+    return made;
+  };
+}
+
+const KINDS = [
+  "unique",
+  "unique over NULLs",
+  "unique, generated",
+  "key size",
+  "not null",
+  "check",
+  "generated",
+  "foreign key",
+  "new table",
+  "length",
+  "utf8",
+  "commit timestamp",
+  "after DML",
+];
+
+const runs = DIALECTS.flatMap((dialect) =>
+  Array.from({ length: ROUNDS }, (_, round) => [dialect, SEED + round] as const),
+);
+
+withEmulator("the preflight and the emulator", () => {
+  test.each(runs)("agree in %s, with seed %i", async (dialect, seed) => {
+    const numbers = fc.sample(fc.noBias(fc.nat()), { seed, numRuns: 5000 });
+    const make = caseMaker(dialect, () => numbers.pop());
+    const cases = KINDS.flatMap((kind) => Array(CASES_PER_KIND).fill(kind)).map((kind, number) =>
+      make(kind, `t${number}`),
+    );
+    const project = new Project({ dialect });
+    const { db } = project;
+    await db.create(...cases.flatMap(({ tables }) => tables));
+    await db.dml(...cases.flatMap(({ inserts }) => inserts));
+    project.sql("1", cases.flatMap(({ before, statement }) => [...before, statement]).join(";\n"));
+    const { preflight } = await upgrade({ ...project.options, dryRun: true, preflight: true });
+
+    const before = cases.flatMap((each) => each.before);
+    const isDdl = (sql) => /^(ALTER|CREATE)/.test(sql);
+    await db.dml(...before.filter((sql) => !isDdl(sql)));
+    await db.ddl(...before.filter(isDdl));
+    const about = (list, sql) => list.filter(({ statement }) => statement === sql);
+    const verdicts = { refused: 0, accepted: 0 };
+    for (const made of cases) {
+      const { kind, statement } = made;
+      const found = about(preflight.findings, statement);
+      const omitted = about(preflight.notChecked, statement);
+      const story = JSON.stringify({ ...made, found, omitted }, null, 1);
+      if (omitted.length > 0 && found.length === 0) {
+        expect([kind, omitted[0].cause], story).toEqual(["after DML", "changed"]);
+        continue;
+      }
+      const refusal = await db.ddl(statement).catch((error) => error.message);
+      if (refusal) expect(refusal, story).toMatch(ABOUT_ROWS);
+      expect(found.length > 0, `${refusal}\n${story}`).toBe(Boolean(refusal));
+      for (const { samples } of found) expect(samples, story).not.toEqual([]);
+      verdicts[refusal ? "refused" : "accepted"]++;
+    }
+    expect(Math.min(verdicts.refused, verdicts.accepted)).toBeGreaterThan(8);
+  });
+});
