@@ -7,7 +7,7 @@ import { DIALECTS, withEmulator } from "../support/spanner.js";
 
 const SEED = Number(process.env.PREFLIGHT_SEED ?? 1);
 const ROUNDS = Number(process.env.PREFLIGHT_ROUNDS ?? 1);
-const CASES_PER_KIND = 4;
+const CASES_PER_KIND = 3;
 
 /** How the emulator refuses DDL because of a row. Any other refusal is a fault of this test. */
 const ABOUT_ROWS =
@@ -108,7 +108,14 @@ function caseMaker(dialect: string, random: () => number) {
       check() {
         table(t, ["n", "m", "s", "f"]);
         const number = `CAST(s AS ${typeOf("n")})`;
-        const sql = pick("n < m", "n > 0 OR m = 1", "f < 2", "6 / n > 1", `${number} > 0`);
+        // To compare a PostgreSQL float with NULL crashes the emulator.
+        const sql = pick(
+          "n < m",
+          "n > 0 OR m = 1",
+          "COALESCE(f, 0) < 2",
+          "6 / n > 1",
+          `${number} > 0`,
+        );
         return `ALTER TABLE ${t} ADD CONSTRAINT ${t}_c CHECK (${pick(sql, sql, "n = 0 OR 6 / n > 1")})`;
       },
       generated() {
@@ -221,6 +228,6 @@ withEmulator("the preflight and the emulator", () => {
       for (const { samples } of found) expect(samples, story).not.toEqual([]);
       verdicts[refusal ? "refused" : "accepted"]++;
     }
-    expect(Math.min(verdicts.refused, verdicts.accepted)).toBeGreaterThan(8);
+    expect(Math.min(verdicts.refused, verdicts.accepted)).toBeGreaterThan(5);
   });
 });

@@ -1,24 +1,20 @@
 import { messageOf } from "../../base/errors.js";
-import type { PreflightImpact, PreflightOmission, PreflightPlace } from "../../base/types.js";
 import type { Change } from "../../schema/change.js";
-import { columnOf, foreignKeysOf, type Name } from "../../schema/model.js";
+import { columnOf } from "../../schema/model.js";
 import { parseDdl } from "../../schema/parse/statement.js";
 import { Cursor } from "../../sql/cursor.js";
+import { checksOf, lackOf, newTableChecks } from "./change-checks.js";
 import type { Check } from "./check.js";
-import { addedColumnChecks, alteredColumnChecks } from "./column-checks.js";
-import { constraintChecks, parentChecks } from "./constraint-checks.js";
 import type { Doubt, Forecast } from "./forecast.js";
-import { ddlImpacts, type Impact, writeImpacts } from "./impacts.js";
-import { indexChecks } from "./index-checks.js";
+import { changeImpacts, type Impact, withScans, writeImpacts } from "./impacts.js";
 import type { PendingStep } from "./pending.js";
 
 /** What is to be said of one step, before any query has run. */
 export interface Derived {
-  readonly place: PreflightPlace;
   readonly checks: Check[];
   /** Why it is not even known what the step would need checked. */
-  readonly omissions: PreflightOmission[];
-  readonly impacts: PreflightImpact[];
+  readonly doubts: Doubt[];
+  readonly impacts: Impact[];
 }
 
 const UNDERSTOOD: readonly string[] = [
@@ -34,120 +30,65 @@ const UNDERSTOOD: readonly string[] = [
   "alter table",
 ];
 
+const NOT_UNDERSTOOD = "spanshift does not understand this statement";
+
 /** Judges a step by what comes before it, then moves the forecast past it. */
 export function derive(forecast: Forecast, step: PendingStep): Derived {
-  const { place } = step;
-  const where = `${place.revision}${place.line === null ? "" : ` (line ${place.line})`}`;
-  const derived: Derived = { place, checks: [], omissions: [], impacts: [] };
-  const omit = (doubt: Doubt): void => {
-    derived.omissions.push({
-      ...place,
-      rule: null,
-      table: null,
-      subject: null,
-      ...doubt,
-      query: null,
-    });
-  };
-  const note = (impacts: readonly Impact[]): void => {
-    derived.impacts.push(...impacts.map((impact) => ({ ...place, ...impact })));
-  };
-
-  for (const write of step.writes) note(writeImpacts(step, write, forecast.write(write, where)));
+  const { revision, line } = step.place;
+  const where = line === null ? revision : `${revision} (line ${line})`;
+  if (step.kind === "ddl") return deriveDdl(forecast, step, where);
   if (step.kind === "unread") {
-    omit({ cause: "unread", reason: "only running the script would show what it does here" });
-    const reason = `the script ${where} may change any table first`;
-    forecast.doubtAll({ cause: "unread", reason });
+    forecast.doubtAll({
+      cause: "unread",
+      reason: `the script ${where} may change any table first`,
+    });
+    return unread("only running the script would show what it does here");
   }
-  if (step.kind !== "ddl") return derived;
+  const impacts = step.writes.flatMap((write) =>
+    writeImpacts(step, write, forecast.write(write, where)),
+  );
+  return { checks: [], doubts: [], impacts };
+}
 
-  const giveUp = (reason: string): void => {
-    omit({ cause: "unread", reason });
-    for (const key of namesIn(step.sql, forecast))
-      forecast.doubt(key, {
-        cause: "unread",
-        reason: `${where}, which is not understood, comes first`,
-      });
+function deriveDdl(forecast: Forecast, { sql, operation }: PendingStep, where: string): Derived {
+  const giveUp = (why: string): Derived => {
+    const reason = `${where} comes first, and is not understood`;
+    for (const key of namesIn(sql, forecast)) forecast.doubt(key, { cause: "unread", reason });
+    return unread(why);
   };
-  const sent: Doubt | undefined = step.operation
-    ? { cause: "running", reason: `an earlier run sent it, in operation ${step.operation}` }
+  const derived: Derived = { checks: [], doubts: [], impacts: [] };
+  const sent: Doubt | undefined = operation
+    ? { cause: "running", reason: `an earlier run sent it, in operation ${operation}` }
     : undefined;
   try {
-    for (const change of parseDdl(step.sql, forecast.dialect)) {
-      if (!UNDERSTOOD.includes(change.action)) {
-        giveUp("spanshift does not understand this statement");
-        break;
-      }
+    const changes = parseDdl(sql, forecast.dialect);
+    if (changes.some(({ action }) => !UNDERSTOOD.includes(action))) return giveUp(NOT_UNDERSTOOD);
+    for (const change of changes) {
       if (isIdle(forecast, change)) continue;
       const lack = lackOf(forecast, change);
-      if (lack && !sent) omit(lack);
-      const checks = lack ? [] : checksOf(forecast, change);
-      note(ddlImpacts(forecast, change, checks));
+      if (lack && !sent) derived.doubts.push(lack);
+      const checks = checksOf(forecast, change);
+      const impacts = changeImpacts(forecast, change);
       forecast.apply(change, where);
-      // A new table is empty, but what its foreign keys reference, which may be itself, need not be.
-      if (change.action === "create" && change.object.kind === "TABLE") {
-        const table = change.object;
-        const more = foreignKeysOf(table).flatMap((key) => constraintChecks(forecast, table, key));
-        note(ddlImpacts(forecast, { action: "unknown", sql: step.sql }, more));
-        checks.push(...more);
-      }
+      checks.push(...newTableChecks(forecast, change));
+      derived.impacts.push(...withScans(impacts, checks));
+      derived.checks.push(...checks.map((check) => ({ ...check, search: sent ?? check.search })));
       // If the operation has swapped two names already, doing so again would mix the tables up.
       if (sent && change.action === "rename") {
         const reason = `${where} may or may not have renamed ${change.table.text} yet`;
         forecast.doubt(change.to.key, { cause: "running", reason });
       }
-      derived.checks.push(...checks.map((check) => ({ ...check, search: sent ?? check.search })));
     }
   } catch (error) {
-    giveUp(`spanshift does not understand this statement: ${messageOf(error)}`);
+    return giveUp(`${NOT_UNDERSTOOD}: ${messageOf(error)}`);
   }
-  const cursor = new Cursor(step.sql, forecast.dialect);
-  if (cursor.accept("ALTER PROTO BUNDLE") && cursor.contains("UPDATE ("))
-    omit({ cause: "unread", reason: "rows may hold enum values that it removes" });
-  return derived;
+  const cursor = new Cursor(sql, forecast.dialect);
+  const updatesProtos = cursor.accept("ALTER PROTO BUNDLE") && cursor.contains("UPDATE (");
+  return updatesProtos ? unread("rows may hold enum values that it removes") : derived;
 }
 
-function checksOf(forecast: Forecast, change: Change): Check[] {
-  const name = tableOf(change);
-  const table = name && forecast.table(name);
-  if (!table) return [];
-  switch (change.action) {
-    case "create":
-      return change.object.kind === "INDEX" ? indexChecks(forecast, table, change.object) : [];
-    case "add column":
-      return addedColumnChecks(forecast, table, change.column);
-    case "alter column": {
-      const old = columnOf(table, change.name);
-      return old ? alteredColumnChecks(forecast, table, old, change.update(old)) : [];
-    }
-    case "add constraint":
-      return constraintChecks(forecast, table, change.constraint);
-    case "alter table": {
-      const { interleave } = change.update(table);
-      const begins = interleave?.enforced && !table.interleave?.enforced;
-      return begins ? parentChecks(forecast, table, interleave.parent) : [];
-    }
-    default:
-      return [];
-  }
-}
-
-/** The table whose rows a change may put a condition on. */
-function tableOf(change: Change): Name | undefined {
-  if (change.action === "create")
-    return change.object.kind === "INDEX" ? change.object.table : undefined;
-  const conditions = ["add column", "alter column", "add constraint", "alter table"];
-  return conditions.includes(change.action) && "table" in change ? change.table : undefined;
-}
-
-function lackOf(forecast: Forecast, change: Change): Doubt | undefined {
-  const name = tableOf(change);
-  if (!name) return undefined;
-  const table = forecast.table(name);
-  if (!table) return forecast.lacks(`the table ${name.text}`);
-  return change.action === "alter column" && !columnOf(table, change.name)
-    ? forecast.lacks(`the column ${name.text}.${change.name.text}`)
-    : undefined;
+function unread(reason: string): Derived {
+  return { checks: [], doubts: [{ cause: "unread", reason }], impacts: [] };
 }
 
 /** IF NOT EXISTS, for what does exist. */

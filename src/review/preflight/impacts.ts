@@ -10,24 +10,23 @@ import type { Write } from "./writes.js";
 
 export type Impact = Pick<PreflightImpact, "kind" | "table" | "message">;
 
-/** Asked before the change is applied. A statement scans each table that it has a check on. */
-export function ddlImpacts(forecast: Forecast, change: Change, checks: readonly Check[]): Impact[] {
-  const own = ownImpacts(forecast, change).filter(
-    ({ name }) => name === undefined || !forecast.isEmpty(name),
-  );
-  const impacts = own.map(({ kind, name, message }) => ({
-    kind,
-    table: name?.text ?? null,
-    message,
-  }));
+/** Asked before the change is applied. */
+export function changeImpacts(forecast: Forecast, change: Change): Impact[] {
+  return ownImpacts(forecast, change)
+    .filter(({ name }) => name === undefined || !forecast.isEmpty(name))
+    .map(({ kind, name, message }) => ({ kind, table: name?.text ?? null, message }));
+}
+
+/** A statement scans each table that it has a check on, unless it backfills that table anyway. */
+export function withScans(impacts: readonly Impact[], checks: readonly Check[]): Impact[] {
   const scanned = new Set(checks.map(({ table }) => table));
   for (const { kind, table } of impacts) if (kind === "backfill" && table) scanned.delete(table);
-  return [
-    ...impacts,
-    ...[...scanned].map(
-      (table): Impact => ({ kind: "scan", table, message: `validates every row of ${table}` }),
-    ),
-  ];
+  const scan = (table: string): Impact => ({
+    kind: "scan",
+    table,
+    message: `validates every row of ${table}`,
+  });
+  return [...impacts, ...[...scanned].map(scan)];
 }
 
 /** `reached` are the tables that the write reaches, its own first. */

@@ -23,7 +23,7 @@ export async function preflight(
     const reason = `operation ${state.operation.id} of an earlier downgrade may still change any table`;
     forecast.doubtAll({ cause: "running", reason });
   }
-  const derived = steps.map((step) => derive(forecast, step));
+  const derived = steps.map((step) => ({ place: step.place, ...derive(forecast, step) }));
 
   const queries = derived.flatMap(({ checks }) =>
     checks.flatMap(({ search }) => ("sql" in search ? search.sql : [])),
@@ -33,15 +33,16 @@ export async function preflight(
   const findings: Preflight["findings"][number][] = [];
   const passed: Preflight["passed"][number][] = [];
   const notChecked: PreflightOmission[] = [];
-  for (const { place, checks, omissions } of derived) {
-    notChecked.push(...omissions);
+  for (const { place, checks, doubts } of derived) {
+    for (const doubt of doubts)
+      notChecked.push({ ...place, rule: null, table: null, subject: null, query: null, ...doubt });
     for (const { search, fix, ...check } of checks) {
       if (!("sql" in search)) {
         notChecked.push({ ...place, ...check, ...search, query: null });
         continue;
       }
       const query = inertSql(search.sql, session.dialect);
-      let outcome = outcomes.get(query);
+      let outcome = outcomes.get(search.sql);
       if (!outcome) {
         const { revision } = place;
         const number = outcomes.size + 1;
@@ -54,7 +55,7 @@ export async function preflight(
           count,
         });
         outcome = await runSearch(session, search, timeoutMs);
-        outcomes.set(query, outcome);
+        outcomes.set(search.sql, outcome);
       }
       const about = { ...place, ...check, query };
       if ("cause" in outcome) notChecked.push({ ...about, ...outcome });
@@ -62,7 +63,9 @@ export async function preflight(
       else findings.push({ ...about, ...outcome, fix });
     }
   }
-  const impacts = derived.flatMap((step) => step.impacts);
+  const impacts = derived.flatMap((step) =>
+    step.impacts.map((impact) => ({ ...step.place, ...impact })),
+  );
   return {
     ok: findings.length === 0,
     findings,

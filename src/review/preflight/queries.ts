@@ -79,11 +79,13 @@ export class Queries {
     const own = (name: Pick<Name, "text">): string => `_child.${this.name(name)}`;
     const matches = pairs.map((pair) => {
       const [a, b] = [own(pair.child.name), `_parent.${this.name(pair.parent.name)}`];
+      const isFloat = pair.child.type.base.startsWith("FLOAT");
+      // PostgreSQL's NaN equals itself. But the emulator crashes when it compares such a float with NULL.
+      if (isFloat && this.#dialect === "postgresql")
+        return `CASE WHEN ${a} IS NULL OR ${b} IS NULL THEN FALSE ELSE ${b} = ${a} END`;
       const ways = [`${b} = ${a}`];
       if (nulls === "match" && !pair.child.notNull) ways.push(`${b} IS NULL AND ${a} IS NULL`);
-      // PostgreSQL's NaN already equals itself.
-      if (this.#dialect === "googlesql" && pair.child.type.base.startsWith("FLOAT"))
-        ways.push(`IS_NAN(${b}) AND IS_NAN(${a})`);
+      if (isFloat) ways.push(`IS_NAN(${b}) AND IS_NAN(${a})`);
       return ways.length > 1 ? `(${ways.join(" OR ")})` : ways.join("");
     });
     const conditions = pairs
