@@ -42,6 +42,7 @@ export type SpanshiftEvent =
       readonly number: number;
       readonly count: number;
     }
+  | { readonly type: "preflight_finished"; readonly ok: boolean }
   | {
       readonly type: "rows_progress";
       readonly table: string;

@@ -74,6 +74,9 @@ export class Progress {
         if (output.flags.verbose) output.progress(dim(`  ${oneLine(event.sql)}`));
         break;
       }
+      case "preflight_finished":
+        output.clearLive();
+        break;
       case "retry":
         this.#retry(event.reason, event.delayMs);
         break;

@@ -1,5 +1,8 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
 import { expect, test } from "vitest";
-import { Project } from "../support/project.js";
+import { Project, ROOT } from "../support/project.js";
 import { withEmulator } from "../support/spanner.js";
 
 const MARKDOWN = "upgrade --dry-run --preflight --format markdown";
@@ -46,6 +49,19 @@ Mend the rows or the migration, then run the command again.
       preflight: { ok: false, findings: [{ rule: "unique", line: 5 }] },
     });
     expect(await project.db.tables()).toEqual(["users"]);
+  });
+
+  test("is not loaded without its flag", async () => {
+    const project = await withDuplicates();
+    const { stderr } = await project.ok("upgrade --dry-run", { env: { NODE_DEBUG: "esm" } });
+    const loaded = [...new Set(stderr.match(/dist\/(chunks\/[\w-]+|index|cli\/main)\.js/g))].filter(
+      (path) => stderr.includes(pathToFileURL(join(ROOT, path)).href),
+    );
+    const sources = loaded.flatMap((path) =>
+      readFileSync(join(ROOT, path), "utf8").match(/^\/\/ src.*/gm),
+    );
+    expect(sources).toContain("// src/engine/migrate.ts");
+    expect(sources.join()).not.toMatch(/preflight|markdown/);
   });
 
   test("a comment keeps outside text as text, and fits GitHub's limit", async () => {

@@ -216,7 +216,10 @@ withEmulator("the preflight", () => {
     expect([plans, await db.applied()]).toEqual([[], ["1"]]);
 
     await db.dml("UPDATE t1 SET n = id WHERE true");
-    const result = await upgrade({ ...options, preflight: true, confirm });
+    const events = [];
+    const onEvent = ({ type }) => plans.length === 0 && events.push(type);
+    const result = await upgrade({ ...options, preflight: true, confirm, onEvent });
+    expect(events).toEqual(["preflight_query", "preflight_finished"]);
     expect([result.current, verdicts(result.preflight)]).toEqual(["3", "passed unique"]);
     expect(plans[0].preflight).toEqual(result.preflight);
   });

@@ -66,8 +66,10 @@ export async function preflight(
   const impacts = derived.flatMap((step) =>
     step.impacts.map((impact) => ({ ...step.place, ...impact })),
   );
+  const ok = findings.length === 0;
+  session.emit({ type: "preflight_finished", ok });
   return {
-    ok: findings.length === 0,
+    ok,
     findings,
     notChecked: distinct(notChecked),
     passed,
