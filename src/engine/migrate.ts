@@ -1,7 +1,6 @@
 import { SpanshiftError } from "../base/errors.js";
 import type { DatabaseInfo, Direction, Preflight } from "../base/types.js";
 import { listSome } from "../base/words.js";
-import type { Chain } from "../migrations/chain.js";
 import type { Finding } from "../schema/lint/lint.js";
 import {
   type ChangeOptions,
@@ -105,7 +104,7 @@ export async function migrate(
     await confirmPlan(session, options, { command: direction, changes, ...advice });
   }
   const done = await withLock(session, direction, (locked) =>
-    runLocked(locked, sequence, { chain, selection, options }),
+    runLocked(locked, sequence, { request, selection, options }),
   );
   return { ...result, ...done };
 }
@@ -126,7 +125,7 @@ function preflightFailed(preflight: Preflight, database: DatabaseInfo): Spanshif
 async function runLocked(
   locked: Locked,
   confirmed: Sequence,
-  { chain, selection, options }: { chain: Chain; selection: Selection; options: RunOptions },
+  { request, selection, options }: { request: Request; selection: Selection; options: RunOptions },
 ): Promise<Pick<RunResult, "migrations" | "current" | "operations">> {
   const { session, lease, journal } = locked;
   const { direction } = confirmed;
@@ -135,7 +134,7 @@ async function runLocked(
   const { state, unsent } = await settler.recover();
 
   // The plan that runs: what is still needed now that the lock is held, of what was confirmed.
-  const entries = survey(chain, state, session.dialect);
+  const entries = survey(request.chain, state, session.dialect);
   requireSound(entries, direction, options.allowOutOfOrder ?? false);
   const migrations = stillNeeded(confirmed, entries);
   if (selection.pin) await lease.write([journal.put("downgrade", selection.pin)]);
@@ -150,7 +149,7 @@ async function runLocked(
       ({ migration }) => !finished.some(({ revision }) => revision === migration.revision),
     );
     locked.stoppedIn = next && { revision: next.migration.revision };
-    const error = reportFailure(thrown, locked);
+    const error = reportFailure(thrown, locked, request.command, next?.migration);
     if (error instanceof SpanshiftError)
       error.details.finished = finished.map(({ revision }) => revision);
     throw error;

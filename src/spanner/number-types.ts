@@ -35,7 +35,7 @@ export async function withFittingTypes(
   run: (query: Query) => Promise<unknown>,
   plan = run as Plan,
 ): Promise<unknown> {
-  const query = { ...withUnnestTyped(given), settled: true };
+  const query = { ...withVectorsTyped(withUnnestTyped(given)), settled: true };
   try {
     return await run(query);
   } catch (error) {
@@ -107,6 +107,18 @@ function withUnnestTyped(query: Query): Query {
   return retyped(
     query,
     untyped.map((name) => [name, { ...arrayOf("INT64"), guessed: true }]),
+  );
+}
+
+/** PostgreSQL's distance functions take only floats, and an array of integers crashes the emulator. */
+function withVectorsTyped(query: Query): Query {
+  const calls = query.sql.match(/\bspanner\.(\w+_distance|\w*dot_product)\s*\([^()]*\)/gi) ?? [];
+  const vectors = [...calls.join().matchAll(/\$(\d+)/g)]
+    .map(([, number]) => `p${number}`)
+    .filter((name) => guessedNames(query).includes(name) && Array.isArray(query.params?.[name]));
+  return retyped(
+    query,
+    vectors.map((name) => [name, { ...arrayOf("FLOAT64"), guessed: true }]),
   );
 }
 

@@ -23,7 +23,7 @@ export function roleAdvice(message: string, target: Target, tables: Tables): str
     (name) => name.toLowerCase() === table?.toLowerCase(),
   );
   return table && !isOurs
-    ? `Grant the role what the step needs, in a migration before it or by hand:\n${grantCommand(target, tables, [table])}`
+    ? `Grant the role what the step needs, in a statement before it or by hand, then run the command again:\n${grantCommand(target, tables, [table])}`
     : `Grant the role spanshift's tables, then run the command again:\n${grantCommand(target, tables)}`;
 }
 

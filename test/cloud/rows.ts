@@ -70,8 +70,16 @@ export const OBSERVATIONS = {
   "A commit against an older transaction's lock": async (scene) => {
     const { data } = scene;
     const [reader, writer] = [await openSession(scene), await openSession(scene)];
-    const id = await begin(scene, reader, { readWrite: {} });
-    await data.executeSql({ session: reader, transaction: { id }, sql: "SELECT n FROM pots" });
+    const lock = async (tries: number) => {
+      const id = await begin(scene, reader, { readWrite: {} });
+      return data
+        .executeSql({ session: reader, transaction: { id }, sql: "SELECT n FROM pots" })
+        .then(
+          () => id,
+          (error) => (error.code === 10 && tries > 0 ? lock(tries - 1) : Promise.reject(error)),
+        );
+    };
+    const id = await lock(100);
     const values = [{ values: [{ stringValue: "0" }, { stringValue: "5" }] }];
     const committing = data
       .commit({

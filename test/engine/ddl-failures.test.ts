@@ -148,4 +148,20 @@ withEmulator("statements that have nothing to do", () => {
       expect(await project.db.userTables()).toEqual(["t1", "t3", "t5", "t6"]);
     },
   );
+
+  test.each(["CONSTRAINT k CHECK (id > 0)", "CHECK (id > 0)"])(
+    "do not hide that %s after them was applied",
+    async (constraint) => {
+      const { project } = await withDuplicates({ ddlFails: "after a prefix", stampsIdle: false });
+      project
+        .sql("2", project.createTable("IF NOT EXISTS t1"))
+        .sql("3", `ALTER TABLE t1 ADD ${constraint}`)
+        .sql("4", "CREATE UNIQUE INDEX u ON t1 (n)");
+      const error = await failure(upgrade({ ...project.options, target: "4" }));
+      expect(error.details).toMatchObject({ revision: "4" });
+      expect(error.hint).toContain("run `spanshift upgrade 4`");
+      expect(await project.db.applied()).toEqual(["1", "2", "3"]);
+      expect((await project.db.schema()).join().match(/CHECK/g)).toHaveLength(1);
+    },
+  );
 });

@@ -66,6 +66,15 @@ withEmulator.each(DIALECTS)("numbers as parameters in %s", (dialect) => {
     expect(await project.db.rows("SELECT id FROM t WHERE g = 9")).toEqual([["2"]]);
   });
 
+  test("are vectors for a distance function, although all are whole", async () => {
+    const distance = google ? "COSINE_DISTANCE" : "spanner.cosine_distance";
+    const project = await migrate(
+      `const [{ d }] = ${call("ctx.query", `SELECT ${distance}($1, $2) AS d`, [1, 0], [0, 1])}
+       await ctx.transaction((tx) => tx.insert("k", { a: d, b: 1 }));`,
+    );
+    expect(await project.db.rows("SELECT a FROM k")).toEqual([[1]]);
+  });
+
   test("find the rows of deleteRows", async () => {
     const { db } = await migrate(
       `await ctx.transaction((tx) => tx.insert("k", [1, 1.5, 2, 3].map((a) => ({ a, b: 1 }))));

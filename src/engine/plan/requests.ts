@@ -18,6 +18,8 @@ export interface Selection {
 export interface Request {
   readonly direction: Direction;
   readonly chain: Chain;
+  /** The command that asks for this, without the flags that only say where. */
+  readonly command: string;
   select(entries: readonly Entry[], state: State): Selection;
   /** What else the user should know about the selected migrations. */
   review?(entries: readonly Entry[], state: State): Promise<readonly Finding[]>;
@@ -30,6 +32,7 @@ export function upgradeRequest(chain: Chain, { target = "head" }: { target?: str
   return {
     direction: "upgrade",
     chain,
+    command: target === "head" ? "upgrade" : `upgrade ${target}`,
     select: (entries) => ({ entries: planUpgrade(entries, index) }),
   };
 }
@@ -55,5 +58,6 @@ export function downgradeRequest(chain: Chain, options: { steps?: number; to?: s
     const pin = { steps, revisions: last.map(({ revision }) => revision) };
     return last.length > 0 ? { entries: last, pin } : { entries: [] };
   };
-  return { direction: "downgrade", chain, select };
+  const extent = to !== undefined ? ` --to ${to}` : steps === 1 ? "" : ` ${steps}`;
+  return { direction: "downgrade", chain, command: `downgrade${extent}`, select };
 }

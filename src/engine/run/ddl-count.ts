@@ -2,7 +2,7 @@
 // emulator gives none to some statements that had nothing to do, such as an IF NOT EXISTS, and Cloud
 // Spanner's docs do not say. Where an operation holds such a statement, the schema decides.
 import type { Change } from "../../schema/change.js";
-import { columnOf } from "../../schema/model.js";
+import { type Constraint, columnOf, type Name } from "../../schema/model.js";
 import { parseDdl } from "../../schema/parse/statement.js";
 import { Schema } from "../../schema/schema.js";
 import { dumpSchema } from "../../session/schema-dump.js";
@@ -46,9 +46,10 @@ export async function countApplied(
   const schema = await schemaOf(session);
   let applied = stamped;
   for (let index = stamped; index < statements.length && mayHaveRun(index); index++) {
-    if (idle.includes(index)) continue;
+    // One that leaves no trace has run if a later one shows.
+    if (untraceable.includes(index)) continue;
     const changes = parseDdl(statements[index] ?? "", session.dialect);
-    if (untraceable.includes(index) || !changes.every((change) => shows(schema, change))) break;
+    if (!changes.every((change) => shows(schema, change))) break;
     applied = index + 1;
   }
   return { applied, stoppedThere: !mayHaveRun(applied) };
@@ -69,7 +70,35 @@ function shows(schema: Schema, change: Change): boolean | undefined {
       return Boolean(columnOf(schema.get("TABLE", change.table), change.column.name));
     case "drop column":
       return !columnOf(schema.get("TABLE", change.table), change.name);
+    case "add constraint":
+      return change.constraint.name
+        ? hasConstraint(schema, change.table, change.constraint.name)
+        : schema
+            .get("TABLE", change.table)
+            ?.constraints.some((some) => isLike(some, change.constraint));
+    case "drop constraint":
+      return !hasConstraint(schema, change.table, change.name);
+    case "rename":
+      return Boolean(schema.get("TABLE", change.to));
     default:
       return undefined;
   }
 }
+
+function hasConstraint(schema: Schema, table: Name, { key }: Name): boolean {
+  return schema.get("TABLE", table)?.constraints.some(({ name }) => name?.key === key) ?? false;
+}
+
+/** Spanner rewords a check, but keeps the names in it. */
+function isLike(live: Constraint, declared: Constraint): boolean {
+  if (live.kind === "check" && declared.kind === "check") {
+    const names = [...declared.expression.mentions].filter((word) => !REWORDED.test(word));
+    return names.every((word) => live.expression.mentions.has(word));
+  }
+  const columns = (constraint: Constraint): string | false =>
+    constraint.kind !== "check" &&
+    [constraint.table, ...constraint.columns].map(({ key }) => key).join();
+  return columns(live) === columns(declared);
+}
+
+const REWORDED = /\(\)$|^(between|in|not|like|and|or|cast|as|from)$/;

@@ -56,7 +56,9 @@ function failedOnItsRows({ statements, error, applied }: FailedDdl, dialect: Dia
     .slice(applied)
     .map(Boolean);
   if (!slow) return false;
-  if (!slowLater.includes(true)) return true;
+  // One that may have had nothing to do can be passed without a timestamp.
+  const mayBeIdle = /\bIF\s+NOT\s+EXISTS\b/i.test(statements[applied] ?? "");
+  if (!mayBeIdle && !slowLater.includes(true)) return true;
   return parseDdl(statements[applied] ?? "", dialect).some((change) => {
     const name =
       (change.action === "create" && change.object.name) ||

@@ -2,15 +2,22 @@ import { messageOf, SpanshiftError } from "../../base/errors.js";
 import { oneLine } from "../../base/inert.js";
 import { abridge, indent } from "../../base/words.js";
 import { lineIn } from "../../migrations/import-module.js";
-import { label, location } from "../../migrations/migration.js";
+import { label, location, type Migration } from "../../migrations/migration.js";
 import type { Locked } from "../../session/locked.js";
 import { adviceOn } from "../../spanner/explain.js";
+import { hasStatus } from "../../spanner/status.js";
 import { finishedSteps, hasEffect } from "../../state/records.js";
 import { type MigrationRun, StepFailure } from "./migration-run.js";
 import { ScriptFailure } from "./script/script.js";
 
 /** Turns the failure of a migration into its report, and leaves what the next run needs to know. */
-export function reportFailure(error: unknown, locked: Locked): unknown {
+export function reportFailure(
+  error: unknown,
+  locked: Locked,
+  command: string,
+  unfinished: Migration | undefined,
+): unknown {
+  if (unfinished && hasStatus(error, "PERMISSION_DENIED")) return denied(error, locked, unfinished);
   if (!(error instanceof StepFailure || error instanceof ScriptFailure)) return error;
   const step = error instanceof ScriptFailure ? error.step : error;
   const run = error instanceof ScriptFailure ? error.run : error.slot.run;
@@ -70,7 +77,7 @@ export function reportFailure(error: unknown, locked: Locked): unknown {
           !culprit &&
           `Spanner does not say which ${unit} it is, and that cannot be found out without running some of them.`,
         advice,
-        `${summary} ${action} run \`spanshift ${direction}\`${next}.`,
+        `${summary} ${action} run \`spanshift ${command}\`${next}.`,
         ...caveatsOn(run, step?.slot.position),
       ]
         .filter(Boolean)
@@ -86,6 +93,16 @@ export function reportFailure(error: unknown, locked: Locked): unknown {
       cause: error.cause,
     },
   );
+}
+
+/** A denial is no fault of the migration's, but the user should know where the run stopped. */
+function denied(error: unknown, { session }: Locked, migration: Migration): unknown {
+  const explained = session.explain(error);
+  if (!(explained instanceof SpanshiftError)) return explained;
+  const { revision, file } = migration;
+  explained.message += `\n  The run stopped at ${label(migration)}, ${location(file, undefined)}, which may be partly applied.`;
+  Object.assign(explained.details, { revision, file });
+  return explained;
 }
 
 /** "statement 2 of 3", or "one of statements 1 to 3". */
