@@ -32,7 +32,7 @@ export async function check(options: CheckOptions = {}): Promise<CheckResult> {
     const reported = new Set(
       chain.slice(indexOfTarget(chain, options.since ?? config.checkSince ?? "base") + 1),
     );
-    const { findings, unanalysed } = lintChain(
+    const { findings, unanalysed } = await lintChain(
       chain,
       config,
       offlineOptionsOf(config),

@@ -50,7 +50,7 @@ function linter(session: Session, chain: Chain): Request["review"] {
   return async (entries, state) => {
     try {
       const { lintPending } = await import("../review/lint-chain.js");
-      return lintPending(session, chain, entries, state);
+      return await lintPending(session, chain, entries, state);
     } catch (error) {
       session.emit({
         type: "warning",

@@ -37,7 +37,8 @@ export function renderDifference({
   ].join("\n");
 }
 
-export function warnOfUnanalysed({ unanalysed }: DiffResult, output: Output): void {
+export function warnOfLimits({ unanalysed, notes }: DiffResult, output: Output): void {
+  for (const note of notes) output.warn(oneLine(note));
   for (const { file, reason } of unanalysed)
     output.warn(`The result may be wrong, because of ${displayPath(file)}: ${oneLine(reason)}.`);
 }

@@ -1,10 +1,15 @@
 import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { SpanshiftError } from "../base/errors.js";
+import type { Dialect } from "../base/types.js";
 import { displayPath, plural } from "../base/words.js";
 import { loadChain } from "../migrations/chain.js";
 import { addMigration } from "../migrations/scaffold.js";
 import { forAnyDatabase } from "../migrations/templates.js";
+import { diffSchemas } from "../schema/diff/diff.js";
+import { replay } from "../schema/diff/replay.js";
+import { loadParser } from "../schema/expression/parser.js";
+import { Schema } from "../schema/schema.js";
 import type { ChangeOptions } from "../session/locked.js";
 import { confirmPlan } from "../session/locked.js";
 import { dumpSchema, EMULATOR_DUMP_LIMITS } from "../session/schema-dump.js";
@@ -35,7 +40,9 @@ export async function writeBaseline(
   await requireUnmanaged(
     await inspect(session, existsSync(config.migrationsDir) ? await readChain() : []),
   );
-  const { statements, protoDescriptors } = await dumpSchema(session, Object.values(config.tables));
+  const dump = await dumpSchema(session, Object.values(config.tables));
+  const { protoDescriptors } = dump;
+  const statements = await replayable(dump.statements, session.dialect);
   const result = {
     database: connection.target.info,
     dryRun: options.dryRun ?? false,
@@ -67,6 +74,29 @@ export async function writeBaseline(
     ({ chain }) => chain.map((migration) => markApplied(migration, session)),
   );
   return { ...result, changes, revision, file };
+}
+
+/**
+ * Spanner's own statements, with the database's options first. If even so they would not build the
+ * schema on an empty database, those that a diff finds.
+ */
+async function replayable(dump: readonly string[], dialect: Dialect): Promise<readonly string[]> {
+  await loadParser(dialect);
+  const isOption = (sql: string): boolean => /^ALTER DATABASE/i.test(sql);
+  const statements = [...dump.filter(isOption), ...dump.filter((sql) => !isOption(sql))];
+  const live = new Schema(dialect, dump).bindLate();
+  const refusal = replay(new Schema(dialect), statements, live);
+  if (!refusal) return statements;
+  const ordered = diffSchemas(new Schema(dialect), live, { databaseName: "db" });
+  if (ordered.obstacles.length === 0) return ordered.statements.map(({ sql }) => sql);
+  throw new SpanshiftError(
+    "impossible_change",
+    `Nothing was written, because the schema could not be built again on an empty database:\n  ${refusal.object}: ${refusal.reason}.`,
+    {
+      hint: "Write the first migration from `spanshift schema` by hand, and `spanshift stamp` it.",
+      details: { obstacles: [refusal] },
+    },
+  );
 }
 
 async function requireUnmanaged({ session, chain, state, entries }: Inspection): Promise<void> {

@@ -39,7 +39,7 @@ export function conventionsOf(tool: SqlTool | undefined, statementKind?: string)
 }
 
 /** Commands of Spanner's drivers, which files written for Flyway may hold. */
-const BATCH_MARKER = /^(START\s+BATCH(\s+(DDL|DML))?|RUN\s+BATCH)$/i;
+export const BATCH_MARKER = /^(START\s+BATCH(\s+(DDL|DML))?|RUN\s+BATCH)$/i;
 const BEGIN = /^(BEGIN(\s+TRANSACTION)?|START\s+TRANSACTION)$/i;
 const COMMIT = /^COMMIT(\s+TRANSACTION)?$/i;
 const DML_MODE = /^SET\s+(?:SPANNER\.)?AUTOCOMMIT_DML_MODE\s*(?:=|TO)\s*'(\w+)'$/i;

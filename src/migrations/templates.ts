@@ -3,6 +3,7 @@ import { VARIABLE } from "./sql-steps.js";
 
 /** A DDL statement for a generated migration, with what its reviewer should know. */
 export interface DraftStatement {
+  /** Empty for notes that stand alone. */
   readonly sql: string;
   readonly notes?: readonly string[];
   /** Whether a `${NAME}` in it is meant as a variable of a SQL file. */
@@ -39,7 +40,8 @@ export function renderSql(draft: Draft): string {
 export function renderStatements(statements: readonly DraftStatement[]): string {
   return statements
     .map(
-      ({ sql, notes = [] }) => `${notes.map((note) => `-- ${oneLine(note)}\n`).join("")}${sql};\n`,
+      ({ sql, notes = [] }) =>
+        `${notes.map((note) => `-- ${oneLine(note)}\n`).join("")}${sql && `${sql};\n`}`,
     )
     .join("\n");
 }
@@ -51,7 +53,7 @@ export function renderModule(draft: Draft): string {
   const body = (statements: readonly DraftStatement[], example: string): string => {
     const lines = statements.flatMap(({ sql, notes = [] }) => [
       ...notes.map((note) => `// ${oneLine(note)}`),
-      `${stringLiteral(sql)},`,
+      ...(sql ? [`${stringLiteral(sql)},`] : []),
     ]);
     const items = (lines.length > 0 ? lines : [`// "${example}",`]).map((line) => `    ${line}`);
     return `  await ctx.executeDdl([\n${items.join("\n")}\n  ]${options});`;

@@ -11,8 +11,9 @@ import { isSkippedOnEmulator } from "../engine/run/step-runner.js";
 import { loadChain } from "../migrations/chain.js";
 import { label } from "../migrations/migration.js";
 import type { Difference } from "../schema/diff/diff.js";
-import { diffSchemas, isSame, removeIgnored } from "../schema/diff/diff.js";
-import { allowForRewriting, limitToEmulator } from "../schema/diff/live-view.js";
+import { describeDifference, diffSchemas, isSame } from "../schema/diff/diff.js";
+import { fillBlindSpots, NOT_ON_EMULATOR } from "../schema/diff/live-view.js";
+import { loadParser } from "../schema/expression/parser.js";
 import type { Schema } from "../schema/schema.js";
 import { bookkeepingTables, liveSchema, otherToolsTablesIn } from "../session/live-schema.js";
 import type { Options } from "../session/session.js";
@@ -79,7 +80,7 @@ export async function diffSides(options: DiffOptions): Promise<DiffResult> {
   const sides = await Promise.all(
     names.map((name, index) => live[index] ?? offlineSide(name, config, options, dialect)),
   );
-  return compare(sides[0] as Side, sides[1] as Side, config, options);
+  return compare(sides[0] as Side, sides[1] as Side, config, options, diffSchemas);
 }
 
 export async function findDrift(
@@ -108,7 +109,8 @@ export async function findDrift(
     (step) => !connection.target.emulator || !isSkippedOnEmulator(step, dialect),
   );
   const actual = { schema: await liveSchema(session, state), unanalysed: [], config };
-  return { database: connection.target.info, ...compare(expected, actual, config, options) };
+  const difference = await compare(expected, actual, config, options, describeDifference);
+  return { database: connection.target.info, ...difference };
 }
 
 function liveSide(config: Config, options: Options): Promise<Side> {
@@ -125,6 +127,7 @@ export async function offlineSide(
   detected?: Dialect,
 ): Promise<Side> {
   const read = offlineOptionsOf(config, detected);
+  await loadParser(read.dialect);
   if (name !== "migrations")
     return { schema: schemaInFile(name, options.cwd, read), unanalysed: [] };
   const chain = await loadChain(config.migrationsDir, emitterOf(options));
@@ -135,24 +138,30 @@ export async function offlineSide(
   );
 }
 
-function compare(
+/** The tables in which this and other tools keep their histories. */
+export function historyTables(config: Config, ...schemas: readonly Schema[]): string[] {
+  return [...bookkeepingTables(config), ...schemas.flatMap(otherToolsTablesIn)];
+}
+
+async function compare(
   from: Side,
   to: Side,
   config: Config,
   { ignore = [] }: CompareOptions,
-): DiffResult {
-  const onEmulator = [from, to].filter((side) => side.config?.environment.emulatorHost).length;
-  for (const { schema } of [from, to]) {
-    removeIgnored(schema, [...bookkeepingTables(config), ...otherToolsTablesIn(schema), ...ignore]);
-    if (Boolean(from.config) !== Boolean(to.config)) allowForRewriting(schema);
-    // Two emulator databases are shown alike, and can be compared in full.
-    if (onEmulator === 1) limitToEmulator(schema);
-  }
-  const difference = diffSchemas(
-    from.schema,
-    to.schema,
-    (from.config ?? config).environment.databaseId ?? "DATABASE_ID",
+  differ: typeof diffSchemas,
+): Promise<DiffResult> {
+  await loadParser(to.schema.dialect);
+  const ignored = [...historyTables(config, from.schema, to.schema), ...ignore];
+  const [emulated, alsoEmulated] = [from, to].filter(
+    (side) => side.config?.environment.emulatorHost,
   );
+  // Two emulator databases are shown alike, and can be compared in full.
+  if (emulated && !alsoEmulated) {
+    fillBlindSpots(emulated.schema, (emulated === from ? to : from).schema);
+    ignored.push(...NOT_ON_EMULATOR);
+  }
+  const databaseName = (from.config ?? config).environment.databaseId ?? "DATABASE_ID";
+  const difference = differ(from.schema, to.schema, { databaseName, ignored });
   return {
     dialect: to.schema.dialect,
     same: isSame(difference),

@@ -4,12 +4,12 @@ import { displayPath, indent } from "../base/words.js";
 import type { Config } from "../config/config.js";
 import type { Content } from "../migrations/scaffold.js";
 import type { Difference } from "../schema/diff/diff.js";
-import { diffSchemas, isSame, nameNewConstraints, removeIgnored } from "../schema/diff/diff.js";
+import { diffSchemas, isSame, nameNewConstraints } from "../schema/diff/diff.js";
+import { applyStatement } from "../schema/judge/apply.js";
 import { Schema } from "../schema/schema.js";
-import { bookkeepingTables, otherToolsTablesIn } from "../session/live-schema.js";
 import type { Options } from "../session/session.js";
 import { emitterOf } from "../session/session.js";
-import { offlineSide } from "./compare.js";
+import { historyTables, offlineSide } from "./compare.js";
 
 /** The statements that take the head of the chain to a declared schema, and back; undefined if it is there. */
 export async function generate(
@@ -27,11 +27,11 @@ export async function generate(
     : empty;
   for (const { file, reason } of unanalysed)
     warn(`The result may be wrong, because of ${displayPath(file)}: ${reason}.`);
-  for (const schema of [head, declared])
-    removeIgnored(schema, [...bookkeepingTables(config), ...otherToolsTablesIn(schema)]);
   nameNewConstraints(head, declared);
 
-  const [up, down] = [diffSchemas(head, declared, "db"), diffSchemas(declared, head, "db")];
+  const settings = { databaseName: "db", ignored: historyTables(config, head, declared) };
+  const up = diffSchemas(head, declared, settings);
+  for (const note of up.notes) warn(note);
   if (isSame(up)) return undefined;
   if (up.obstacles.length > 0) {
     throw new SpanshiftError(
@@ -43,6 +43,11 @@ export async function generate(
       },
     );
   }
+  // The downgrade starts from what the upgrade leaves, in which things keep their made-up names and forms.
+  const upgraded = head.copy();
+  for (const { sql } of up.statements) applyStatement(upgraded, sql);
+  const down = diffSchemas(upgraded, head, settings);
+  const leftOut = down.notes.filter((note) => !up.notes.includes(note));
   if (down.obstacles.length > 0)
     warn(
       `The migration has no downgrade, because Spanner cannot undo it in place:\n${explain(down)}`,
@@ -54,7 +59,10 @@ export async function generate(
     warn(`Review the migration before you apply it:\n${indent(destructive.join("\n"))}`);
   return {
     upgrade: up.statements,
-    downgrade: down.obstacles.length > 0 ? undefined : down.statements,
+    downgrade:
+      down.obstacles.length > 0
+        ? undefined
+        : [...down.statements, ...(leftOut.length > 0 ? [{ sql: "", notes: leftOut }] : [])],
   };
 }
 

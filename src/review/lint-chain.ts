@@ -7,6 +7,7 @@ import type { Entry } from "../engine/plan/survey.js";
 import type { Chain } from "../migrations/chain.js";
 import { indexOfTarget } from "../migrations/chain.js";
 import type { Migration, Outline, ReadOptions } from "../migrations/migration.js";
+import { loadParser } from "../schema/expression/parser.js";
 import { type Finding, lint, RULE_NAMES, type Subject } from "../schema/lint/lint.js";
 import type { Session } from "../session/session.js";
 import type { State } from "../state/state.js";
@@ -19,12 +20,12 @@ const GAPS = {
 };
 
 /** Lints the chain without running any of it, and reports on the migrations that `isReported` picks. */
-export function lintChain(
+export async function lintChain(
   chain: Chain,
   config: Config,
   options: ReadOptions,
   isReported: (migration: Migration) => boolean,
-): { findings: Finding[]; unanalysed: Unanalysed[] } {
+): Promise<{ findings: Finding[]; unanalysed: Unanalysed[] }> {
   const unknown = Object.keys(config.ruleSeverities).find((name) => !RULE_NAMES.includes(name));
   if (unknown)
     throw new SpanshiftError(
@@ -52,19 +53,20 @@ export function lintChain(
   const judged = subjects.map((subject) =>
     oneWay && subject.migration.numbered ? { ...subject, reversible: true } : subject,
   );
+  await loadParser(options.dialect);
   return { findings: lint(judged, options.dialect, config.ruleSeverities), unanalysed };
 }
 
 /** The findings on the migrations of an upgrade's plan. */
-export function lintPending(
+export async function lintPending(
   { config, dialect }: Session,
   chain: Chain,
   entries: readonly Entry[],
   state: State,
-): Finding[] {
+): Promise<Finding[]> {
   const pending = new Set(entries.map(({ migration }) => migration));
   const old = chain.slice(0, config.checkSince ? indexOfTarget(chain, config.checkSince) + 1 : 0);
   for (const migration of old) pending.delete(migration);
   const options = readOptionsOf(config, dialect, state);
-  return lintChain(chain, config, options, (migration) => pending.has(migration)).findings;
+  return (await lintChain(chain, config, options, (migration) => pending.has(migration))).findings;
 }

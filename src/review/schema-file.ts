@@ -2,7 +2,10 @@ import { resolve } from "node:path";
 import { readTextFile } from "../base/text-file.js";
 import type { ReadOptions } from "../migrations/migration.js";
 import { inFile, invalidMigration } from "../migrations/migration.js";
-import { VARIABLE } from "../migrations/sql-steps.js";
+import { BATCH_MARKER, VARIABLE } from "../migrations/sql-steps.js";
+import type { Change } from "../schema/change.js";
+import { applyStatement } from "../schema/judge/apply.js";
+import type { Refusal } from "../schema/judge/refusal.js";
 import { describeObject } from "../schema/model.js";
 import { parseDdl } from "../schema/parse/statement.js";
 import { Schema } from "../schema/schema.js";
@@ -24,30 +27,40 @@ export function schemaInFile(
     const sql = statement.sql.replace(VARIABLE, (match, escaped, name) =>
       escaped ? match.slice(1) : Object.hasOwn(variables, name) ? String(variables[name]) : match,
     );
-    const refuse = (problem: string): never => {
-      throw invalidMigration(file, problem, { line: statement.line });
+    const refuse = (problem: string, line = 1): never => {
+      throw invalidMigration(file, problem, { line: statement.line + line - 1 });
     };
     if (runsOn(sql, dialect))
       refuse("another statement starts inside this one; is a semicolon missing?");
-    if (kindOf(sql, dialect) !== "ddl") continue;
-    for (const change of parseDdl(sql, dialect)) {
-      if (
-        change.action === "unknown" &&
-        !/^(CREATE|ALTER|DROP|GRANT|REVOKE|RENAME)$/.test(verbOf(sql, dialect))
-      )
-        refuse(`${verbOf(sql, dialect)} starts no statement that spanshift knows`);
-      if (change.action === "unknown" && /^CREATE\s+TAB/i.test(sql))
-        refuse("this table's definition cannot be read");
-      if (
-        change.action === "create" &&
-        change.ifExists === "fail" &&
-        schema.get(change.object.kind, change.object.name)
-      )
-        refuse(`${describeObject(change.object)} is declared twice`);
-      if ("table" in change && change.table && !schema.get("TABLE", change.table))
-        refuse(`${change.table.text} is altered before it is created`);
-      schema.apply(change);
+    if (kindOf(sql, dialect) !== "ddl" || BATCH_MARKER.test(sql)) continue;
+    const changes = parseDdl(sql, dialect);
+    const verb = changes[0]?.action === "unknown" && verbOf(sql, dialect);
+    if (verb !== false && !/^(CREATE|ALTER|DROP|GRANT|REVOKE|RENAME)$/.test(verb))
+      refuse(`${verb} starts no statement that spanshift knows`);
+    for (const refusal of applyStatement(schema, sql, { changes })) {
+      const problem = problemOf(refusal, changes[0]);
+      if (problem) refuse(problem, refusal.line);
     }
   }
-  return schema;
+  return schema.bindLate();
+}
+
+/** A file may declare things in any order, so what a definition lacks is left to the comparison. */
+function problemOf(
+  { rule, message, need, doubt }: Refusal,
+  change: Change | undefined,
+): string | false {
+  if (!change || doubt === "docs") return false;
+  if (change.action === "create") {
+    const title = describeObject(change.object);
+    if (rule === "already-exists" && message.toLowerCase().endsWith(` ${title.toLowerCase()}.`))
+      return `${title} is declared twice`;
+  } else if (rule === "unknown-object" && !need && change.action !== "drop") {
+    const name = "table" in change ? change.table : "name" in change && change.name;
+    return name ? `${name.text} is altered before it is created` : message;
+  }
+  const isOwn =
+    /syntax|already-exists/.test(rule) ||
+    (!need && /^unknown-/.test(rule) && !/^(create|drop)$/.test(change.action));
+  return isOwn && message;
 }

@@ -12,7 +12,8 @@ import type { Chain } from "../migrations/chain.js";
 import type { Migration } from "../migrations/migration.js";
 import { label } from "../migrations/migration.js";
 import type { Difference } from "../schema/diff/diff.js";
-import { diffSchemas, isSame } from "../schema/diff/diff.js";
+import { describeDifference, isSame } from "../schema/diff/diff.js";
+import { loadParser } from "../schema/expression/parser.js";
 import type { Schema } from "../schema/schema.js";
 import { liveSchema } from "../session/live-schema.js";
 import { dumpSchema, EMULATOR_DUMP_LIMITS } from "../session/schema-dump.js";
@@ -71,6 +72,7 @@ export async function verifyChain(
       async (session) => {
         const rehearsal = new Rehearsal(session);
         await session.createDatabase();
+        await loadParser(session.dialect);
         if (original) await rehearsal.build(original.schema);
         await session.createTables();
         if (original?.history.length)
@@ -147,11 +149,9 @@ async function roundTrip(
     migrate(session, downgradeRequest(chain, { to: migration.parent ?? "base" }), options);
   let phase: NonNullable<VerifyResult["failure"]>["phase"] = "upgrade";
   const compareWith = async (wanted: Schema, problem: string): Promise<VerifyResult["failure"]> => {
-    const difference = diffSchemas(
-      await liveSchema(session, undefined),
-      wanted,
-      session.connection.target.info.databaseId,
-    );
+    const difference = describeDifference(await liveSchema(session, undefined), wanted, {
+      databaseName: session.connection.target.info.databaseId,
+    });
     const direction = phase === "downgrade" ? phase : "upgrade";
     const file =
       migration.program(direction, {

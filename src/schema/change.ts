@@ -1,4 +1,11 @@
-import type { Column, Constraint, Kind, Name, SchemaObject, Table } from "./model.js";
+import type { Column, Constraint, Grant, Kind, Name, SchemaObject, Table } from "./model.js";
+
+/** A part of a statement that Spanner cannot parse either. */
+export interface Mistake {
+  readonly message: string;
+  /** Counted from the statement's first. */
+  readonly line: number;
+}
 
 /** One thing that a DDL statement does. */
 export type Change =
@@ -12,29 +19,55 @@ export type Change =
       readonly kind: Kind;
       readonly name: Name | undefined;
       readonly ifExists: boolean;
+      /** What a REVOKE takes away. */
+      readonly grant?: Grant;
     }
-  | {
+  | ({
       readonly action: "alter";
       readonly kind: Kind;
       readonly name: Name;
+      readonly ifExists?: boolean;
       update(object: never): SchemaObject;
-    }
-  | (TableChange & { readonly table: Name })
-  /** A statement that the model does not understand, which may have done anything. */
-  | { readonly action: "unknown"; readonly sql: string; readonly table?: Name | undefined };
+    } & Form)
+  | (TableChange & { readonly table: Name; readonly ifTableExists?: boolean })
+  /** A statement that the model does not understand. Without a mistake, it may have done anything. */
+  | {
+      readonly action: "unknown";
+      readonly sql: string;
+      readonly table?: Name | undefined;
+      readonly mistake?: Mistake | undefined;
+    };
+
+/** Which of an ALTER's forms was used, where that decides whether Spanner accepts it. */
+interface Form {
+  readonly form?:
+    | "set options"
+    | "set clauses"
+    | "drop from index"
+    | "add ttl"
+    | "replace ttl"
+    | "drop ttl"
+    | "add synonym"
+    | "drop synonym"
+    | "set interleave"
+    | "set on delete"
+    | "alter identity";
+  /** The column or the synonym that it names. */
+  readonly subject?: Name;
+}
 
 export type TableChange =
   | { readonly action: "add column"; readonly column: Column; readonly ifNotExists: boolean }
   | { readonly action: "drop column"; readonly name: Name; readonly ifExists: boolean }
-  | {
+  | ({
       readonly action: "alter column";
       readonly name: Name;
       /** GoogleSQL's form that gives the whole definition again, and removes what it leaves out. */
       readonly restates: boolean;
       update(column: Column): Column;
-    }
+    } & Form)
   | { readonly action: "add constraint"; readonly constraint: Constraint }
-  | { readonly action: "drop constraint"; readonly name: Name }
+  | { readonly action: "drop constraint"; readonly name: Name; readonly ifExists: boolean }
   | { readonly action: "add key" }
   | { readonly action: "rename"; readonly to: Name; readonly synonym: Name | undefined }
-  | { readonly action: "alter table"; update(table: Table): Table };
+  | ({ readonly action: "alter table"; update(table: Table): Table } & Form);

@@ -1,4 +1,5 @@
 // A schema as DDL describes it. Values are immutable; a change replaces the object that it touches.
+import type { Token } from "../sql/lexer.js";
 
 /** Spanner lets no two names differ by case alone, so `key` identifies the object. */
 export interface Name {
@@ -12,7 +13,8 @@ export interface Name {
 /** SQL that the model keeps whole: an expression, a query, or a clause that it does not know. */
 export interface Text {
   readonly sql: string;
-  /** Equal for texts that differ only in layout, case and quoting. */
+  readonly tokens: readonly Token[];
+  /** Equal for texts that differ only in layout, quoting, and letter case where that never counts. */
   readonly key: string;
   /** The keys of the names that it may refer to. */
   readonly mentions: ReadonlySet<string>;
@@ -40,8 +42,10 @@ export interface Column {
   readonly default?: Text | undefined;
   readonly onUpdate?: Text | undefined;
   readonly generated?: { readonly expression: Text; readonly stored: boolean } | undefined;
-  readonly identity?: Text | undefined;
+  /** The options of its sequence. */
+  readonly identity?: OptionMap | undefined;
   readonly hidden?: boolean;
+  readonly placementKey?: boolean;
   readonly options: OptionMap;
   readonly extras: readonly Text[];
 }
@@ -111,6 +115,8 @@ export interface Index {
   readonly method?: Name | undefined;
   readonly key: readonly KeyPart[];
   readonly storing: readonly Name[];
+  readonly partition: readonly Name[];
+  readonly order: readonly KeyPart[];
   readonly where?: Text | undefined;
   readonly parent?: Name | undefined;
   readonly options: OptionMap;
@@ -144,15 +150,57 @@ export interface Grant {
   readonly role: Name;
 }
 
+export interface View {
+  readonly kind: "VIEW";
+  readonly name: Name;
+  /** INVOKER or DEFINER. */
+  readonly security: string | undefined;
+  readonly query: Text;
+  readonly sources: Sources;
+}
+
+export interface Graph {
+  readonly kind: "PROPERTY GRAPH";
+  readonly name: Name;
+  readonly body: Text;
+  readonly elements: readonly GraphElement[];
+  readonly options: OptionMap;
+  readonly sources: Sources;
+}
+
+/** A node table or an edge table. What is undefined is taken from the table. */
+export interface GraphElement {
+  readonly table: Name;
+  readonly alias: Name;
+  readonly key: readonly Name[] | undefined;
+  /** An edge's source and destination. */
+  readonly ends: readonly {
+    readonly columns: readonly Name[];
+    readonly node: Name;
+    readonly referenced: readonly Name[] | undefined;
+  }[];
+  readonly labels: readonly {
+    readonly name: Name;
+    readonly properties: readonly { readonly name: Name; readonly value: Text }[] | undefined;
+    readonly except: readonly Name[];
+  }[];
+  /** The columns of DYNAMIC LABEL and DYNAMIC PROPERTIES. */
+  readonly dynamic: ReadonlyMap<string, Name>;
+}
+
+/**
+ * The tables and views that a definition names, as they were when it was created. Spanner decides
+ * then which columns `*` stands for.
+ */
+export type Sources = ReadonlyMap<string, Table | View>;
+
 /** Any other object, known by its name, its options and the rest of its text. */
 export interface Other {
   readonly kind:
-    | "VIEW"
     | "SEQUENCE"
     | "SCHEMA"
     | "ROLE"
     | "MODEL"
-    | "PROPERTY GRAPH"
     | "LOCALITY GROUP"
     | "PLACEMENT"
     | "FUNCTION"
@@ -166,11 +214,28 @@ export interface Other {
   readonly usesOptions?: boolean;
 }
 
-export type SchemaObject = Table | Index | ChangeStream | Grant | Other;
+export type SchemaObject = Table | Index | ChangeStream | Grant | View | Graph | Other;
 export type Kind = SchemaObject["kind"];
 export type ObjectOf<K extends Kind> = K extends Other["kind"]
   ? Other
   : Extract<SchemaObject, { kind: K }>;
+
+/** Objects of these kinds, synonyms and constraints cannot share a name. */
+export const SHARING_NAMES = [
+  "TABLE",
+  "INDEX",
+  "VIEW",
+  "SEQUENCE",
+  "CHANGE STREAM",
+  "SCHEMA",
+  "MODEL",
+  "PROPERTY GRAPH",
+] as const;
+
+/** "shop" for shop.Pots, and "" in the default schema. */
+export function schemaNameOf({ text }: Name): string {
+  return text.slice(0, Math.max(0, text.indexOf(".")));
+}
 
 export function columnOf(table: Table | undefined, name: Name): Column | undefined {
   return table?.columns.find((column) => column.name.key === name.key);
@@ -191,4 +256,8 @@ export function foreignKeysOf(table: Table): ForeignKey[] {
 /** "table Users", "search index ByText". */
 export function describeObject(object: SchemaObject): string {
   return `${(object.kind === "INDEX" ? object.flavour : object.kind).toLowerCase()} ${object.name.text}`;
+}
+
+export function describeConstraint({ kind, name }: Constraint, table: Table): string {
+  return `${name ? `${kind} ${name.text}` : `a ${kind}`} of ${table.name.text}`;
 }

@@ -1,59 +1,101 @@
-// Keys that are equal for definitions that mean the same, whatever their spelling and defaults.
+// Whether two definitions mean the same, whatever their spelling and defaults.
+import { meaningOfGraph } from "./expression/graph.js";
+import { type Context, meaningOf, meaningOfView, meaningOver } from "./expression/meaning.js";
 import type {
   ChangeStream,
   Column,
   ColumnType,
   Constraint,
+  Graph,
   Index,
   KeyPart,
   Name,
-  OptionMap,
+  Other,
+  Table,
   Text,
+  View,
 } from "./model.js";
+import { optionChanges } from "./options.js";
 
-const DEFAULT_OPTIONS: Readonly<Record<string, string>> = {
-  allow_commit_timestamp: "false",
-  allow_txn_exclusion: "false",
-  exclude_delete: "false",
-  exclude_insert: "false",
-  exclude_ttl_deletes: "false",
-  exclude_update: "false",
-  locality_group: "default",
-  retention_period: "86400s",
-  sequence_kind: "bit_reversed_positive",
-  sort_order_sharding: "false",
-  start_with_counter: "1",
-  value_capture_type: "old_and_new_values",
-  version_retention_period: "3600s",
-};
+/** Something of each of the two schemas. */
+export type Pair<T> = readonly [T, T];
 
-const SECONDS: Readonly<Record<string, number>> = { s: 1, m: 60, h: 3600, d: 86_400 };
-
-function optionValue(options: OptionMap, name: string): string | undefined {
-  const given = options
-    .get(name)
-    ?.replace(/['"\s]/g, "")
-    .toLowerCase();
-  const value = given?.replace(
-    /^(\d+)([smhd])$/,
-    (_, count, unit) => `${count * (SECONDS[unit] ?? 1)}s`,
+export function sameExpression(
+  [a, b]: Pair<Text | undefined>,
+  tables: Pair<Table | Name>,
+  contexts: Pair<Context>,
+  wanted?: Column,
+): boolean {
+  if (!a || !b || a.sql === b.sql) return a?.sql === b?.sql;
+  const [first, second] = [a, b].map((text, side) =>
+    meaningOf(text, tables[side] ?? tables[0], contexts[side] ?? contexts[0], wanted),
   );
-  return value === "null" || value === DEFAULT_OPTIONS[name] ? undefined : value;
+  return first?.key === second?.key;
 }
 
-/** The options to set, or to set to "null", to get from one set to the other. */
-export function optionChanges(from: OptionMap, to: OptionMap): OptionMap {
-  const names = [...new Set([...from.keys(), ...to.keys()])];
-  return new Map(
-    names
-      .filter((name) => optionValue(from, name) !== optionValue(to, name))
-      .map((name) => [name, to.get(name) ?? "null"]),
+export function sameGeneration(
+  a: Column,
+  b: Column,
+  tables: Pair<Table>,
+  contexts: Pair<Context>,
+): boolean {
+  return (
+    a.generated?.stored === b.generated?.stored &&
+    sameExpression([a.generated?.expression, b.generated?.expression], tables, contexts, b)
   );
 }
 
-export function textsKey(texts: readonly (Text | undefined)[]): string {
+/** Whatever their names. */
+export function sameConstraint(
+  a: Constraint,
+  b: Constraint,
+  tables: Pair<Table>,
+  contexts: Pair<Context>,
+): boolean {
+  if (a.kind === "check" && b.kind === "check")
+    return sameExpression([a.expression, b.expression], tables, contexts);
+  return constraintKey(a) === constraintKey(b);
+}
+
+export function constraintKey(constraint: Constraint): string {
+  if (constraint.kind === "check") return constraint.expression.key;
+  const { columns, table, referenced, cascade, enforced } = constraint;
+  return [namesKey(columns), table.key, namesKey(referenced), cascade, enforced].join(";");
+}
+
+/** The order of a table's columns is no difference, so neither is the order that `*` gives them. */
+export function sameView(a: View, b: View, contexts: Pair<Context>): boolean {
+  if (a.security !== b.security) return false;
+  if (a.query.sql === b.query.sql && !a.query.mentions.has("*")) return true;
+  const [first, second] = [meaningOfView(a, contexts[0]), meaningOfView(b, contexts[1])];
+  if (first.key === second.key) return true;
+  const unordered = (view: View, context: Context): string =>
+    meaningOver(view, (name) => view.sources.get(name.key), context, true).key;
+  return (
+    (first.traits.has("star") || second.traits.has("star")) &&
+    unordered(a, contexts[0]) === unordered(b, contexts[1])
+  );
+}
+
+export function sameGraph(a: Graph, b: Graph, contexts: Pair<Context>): boolean {
+  return (
+    optionChanges(a.options, b.options).size === 0 &&
+    meaningOfGraph(a, contexts[0]).key === meaningOfGraph(b, contexts[1]).key
+  );
+}
+
+/** Spanner finds out the columns of a model that declares none. */
+export function sameBody({ kind, body: a }: Other, { body: b }: Other): boolean {
+  if (kind !== "MODEL") return a.key === b.key;
+  const [first, second] = [a, b].map(({ key }) =>
+    key.replace(/ options \( required = true \)|"/g, ""),
+  );
+  return first === second || first === "remote" || second === "remote";
+}
+
+export function textsKey(texts: readonly Text[]): string {
   return texts
-    .flatMap((text) => text?.key ?? [])
+    .map((text) => text.key)
     .sort()
     .join("; ");
 }
@@ -68,37 +110,17 @@ export function typeKey({
   return [base, length, array, vectorLength, commitTimestamp].join();
 }
 
-export function generatedKey({ generated }: Column): string {
-  return generated ? `${generated.expression.key} ${generated.stored}` : "";
-}
-
 export function keyKey(parts: readonly KeyPart[] | undefined): string | undefined {
   return parts
     ?.map(({ column, descending, nulls }) => [column.key, descending, nulls].join())
     .join(";");
 }
 
-/** Without the name. */
-export function constraintKey(constraint: Constraint): string {
-  if (constraint.kind === "check") return constraint.expression.key;
-  const { columns, table, referenced, cascade, enforced } = constraint;
-  return [namesKey(columns), table.key, namesKey(referenced), cascade, enforced].join(";");
-}
-
-/** Without the stored columns and the options, which can change in place. */
+/** Without the filter, and without what can change in place: options, and the columns that it stores or searches. */
 export function indexKey(index: Index): string {
-  const { flavour, table, unique, nullFiltered, method, key, where, parent, extras } = index;
-  return [
-    flavour,
-    table.key,
-    unique,
-    nullFiltered,
-    method?.key,
-    keyKey(key),
-    where?.key,
-    parent?.key,
-    textsKey(extras),
-  ].join("|");
+  const { flavour, table, unique, nullFiltered, method, key, partition, order, parent } = index;
+  const sorted = flavour === "SEARCH INDEX" ? [namesKey(partition), keyKey(order)] : keyKey(key);
+  return [flavour, table.key, unique, nullFiltered, method?.key, sorted, parent?.key].join("|");
 }
 
 export function watchesKey({ watches }: ChangeStream): string {

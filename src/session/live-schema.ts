@@ -8,10 +8,8 @@ import { dumpSchema } from "./schema-dump.js";
 import type { Session } from "./session.js";
 
 export async function liveSchema(session: Session, state: State | undefined): Promise<Schema> {
-  return new Schema(
-    session.dialect,
-    (await dumpSchema(session, bookkeepingTables(session.config, state))).statements,
-  );
+  const { statements } = await dumpSchema(session, bookkeepingTables(session.config, state));
+  return new Schema(session.dialect, statements).bindLate();
 }
 
 /** spanshift's tables, and those of the tool that it took over from. */

@@ -25,11 +25,29 @@ export async function dumpSchema(
   };
   const shown = dump.statements.filter((sql) => !isHidden(sql));
   const statements = connection.target.emulator ? withKeysAfterTheirTables(shown) : shown;
-  const lossy = connection.target.emulator && dialect === "googlesql";
-  return {
-    ...dump,
-    statements: lossy ? await mendEmulatorDump(connection, statements) : statements,
-  };
+  if (!connection.target.emulator) return { ...dump, statements };
+  const mend = dialect === "googlesql" ? mendEmulatorDump : withVirtualColumns;
+  return { ...dump, statements: await mend(connection, statements) };
+}
+
+/** In PostgreSQL too, the emulator calls every generated column stored. */
+async function withVirtualColumns(
+  connection: Connection,
+  statements: readonly string[],
+): Promise<readonly string[]> {
+  if (!statements.some((sql) => sql.includes(" GENERATED ALWAYS AS "))) return statements;
+  const { rows } = await connection.read({
+    sql: "SELECT table_schema, table_name, column_name FROM information_schema.columns WHERE is_stored = 'NO'",
+  });
+  const virtual = new Set(rows.map((row) => row.join(".").replace(/^public\./, "")));
+  return statements.map((sql) => {
+    const cursor = new Cursor(sql, "postgresql");
+    const table = cursor.accept("CREATE TABLE") && cursor.name();
+    return sql.replace(
+      /^( {2}"?(\w+)"? .* GENERATED ALWAYS AS \([\s\S]*?\)) STORED(?=( NOT NULL)?,$)/gm,
+      (whole, start, column) => (virtual.has(`${table}.${column}`) ? `${start} VIRTUAL` : whole),
+    );
+  });
 }
 
 /** The emulator shows each foreign key inside its table, even when it refers to a later one. */

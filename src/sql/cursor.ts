@@ -25,6 +25,11 @@ export class Cursor {
     return this.#tokens.slice(position, this.#at);
   }
 
+  /** A cursor over the tokens that were taken since an earlier `position`. */
+  over(position: number): Cursor {
+    return new Cursor(this.since(position), this.dialect);
+  }
+
   peek(ahead = 0): Token | undefined {
     return this.#tokens[this.#at + ahead];
   }
@@ -37,14 +42,19 @@ export class Cursor {
   sees(phrase: string, ahead = 0): boolean {
     const first = this.peek(ahead)?.keyword;
     if (first === undefined || !phrase.startsWith(first)) return false;
-    return phrase.split(" ").every((word, index) => this.peek(ahead + index)?.keyword === word);
+    if (phrase.length === first.length) return true;
+    if (phrase[first.length] !== " ") return false;
+    return wordsOf(phrase).every((word, index) => this.peek(ahead + index)?.keyword === word);
   }
 
   /** Steps over the first of the phrases that comes next, and returns it. */
   accept<T extends string>(...phrases: readonly T[]): T | undefined {
-    const phrase = phrases.find((candidate) => this.sees(candidate));
-    if (phrase) this.#at += phrase.split(" ").length;
-    return phrase;
+    for (const phrase of phrases) {
+      if (!this.sees(phrase)) continue;
+      this.#at += wordsOf(phrase).length;
+      return phrase;
+    }
+    return undefined;
   }
 
   /** Whether any of the phrases occurs in what is left, at any depth. */
@@ -72,7 +82,7 @@ export class Cursor {
   until(...phrases: readonly string[]): Cursor {
     const start = this.#at;
     while (!this.done && !phrases.some((phrase) => this.sees(phrase))) this.skip();
-    return new Cursor(this.#tokens.slice(start, this.#at), this.dialect);
+    return this.over(start);
   }
 
   /** Like `until`, but takes at least one token, which may itself be one of the phrases. */
@@ -80,7 +90,7 @@ export class Cursor {
     const start = this.#at;
     this.skip();
     this.until(...phrases);
-    return new Cursor(this.since(start), this.dialect);
+    return this.over(start);
   }
 
   /** A cursor over what is left, which moves on its own. */
@@ -131,6 +141,14 @@ export class Cursor {
   rest(): readonly Token[] {
     return this.#tokens.slice(this.#at);
   }
+}
+
+const splitPhrases = new Map<string, readonly string[]>();
+
+function wordsOf(phrase: string): readonly string[] {
+  const words = splitPhrases.get(phrase) ?? phrase.split(" ");
+  splitPhrases.set(phrase, words);
+  return words;
 }
 
 export function unquote(token: Token, dialect: Dialect): string {

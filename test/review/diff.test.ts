@@ -2,18 +2,11 @@ import { describe, expect, test } from "vitest";
 import { check, diff, downgrade, drift, newMigration, upgrade, verify } from "../../dist/index.js";
 import { proxyFor, readOnly } from "../support/plays.js";
 import { ddl, failure, Project } from "../support/project.js";
+import { diffOf, sqlOf } from "../support/schemas.js";
 import { DIALECTS, withEmulator } from "../support/spanner.js";
 
 const T = (columns = "", tail = "") =>
   `CREATE TABLE t (id INT64 NOT NULL, ${columns}) PRIMARY KEY (id)${tail};`;
-const diffOf = (from, to, options = {}) =>
-  diff({
-    cwd: new Project().write("a.sql", from).write("b.sql", to).dir,
-    from: "a.sql",
-    to: "b.sql",
-    ...options,
-  });
-const sqlOf = ({ statements }) => statements.map(({ sql }) => sql.replace(/\s+/g, " "));
 
 describe("diff", () => {
   test.each([
@@ -96,8 +89,8 @@ describe("diff", () => {
       ["CREATE OR REPLACE PROPERTY GRAPH g NODE TABLES (t LABEL x)"],
     ],
     [
-      T(),
-      `${T()} CREATE VECTOR INDEX v ON t (e) WHERE e IS NOT NULL OPTIONS (distance_type = 'COSINE')`,
+      T("e ARRAY<FLOAT32>(vector_length=>2)"),
+      `${T("e ARRAY<FLOAT32>(vector_length=>2)")} CREATE VECTOR INDEX v ON t (e) WHERE e IS NOT NULL OPTIONS (distance_type = 'COSINE')`,
       ["CREATE VECTOR INDEX v ON t (e) WHERE e IS NOT NULL OPTIONS (distance_type = 'COSINE')"],
     ],
     [
@@ -116,7 +109,7 @@ describe("diff", () => {
     [T("n INT64"), T("n INT64").replace("KEY (id)", "KEY (id, n)"), "cannot change a primary key"],
     [T("n INT64"), T("n STRING(9)"), "cannot convert INT64 to STRING(9)"],
     [T(), T("", ", INTERLEAVE IN PARENT p"), "what a table is interleaved in"],
-    [T("n INT64 AS (id) STORED"), T("n INT64 AS (id + 1) STORED"), "how this column is generated"],
+    [T("n INT64"), T("n INT64 AS (id + 1) STORED"), "whether this column is generated"],
     [T("CHECK (id > 0)"), T(), "Spanner made up its name"],
     [T("n INT64 SPARKLY"), T("n INT64"), 'changes from "SPARKLY" to ""'],
   ])("explains, and does not drop and re-create: %s to %s", async (a, b, reason) => {

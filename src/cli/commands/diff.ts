@@ -1,5 +1,5 @@
 import { type CommandSpec, dialectFlag, FOUND, flag, repeated } from "../command.js";
-import { renderDifference, warnOfUnanalysed } from "../findings.js";
+import { renderDifference, warnOfLimits } from "../findings.js";
 
 export const IGNORE_FLAG = flag(
   "--ignore <name>",
@@ -21,8 +21,13 @@ export const diff: CommandSpec<{ check?: boolean; ignore?: string[] }> = {
   ],
   async run({ api, args: [from = "", to = ""], options, output }) {
     const result = await api.diff({ ...options, from, to });
-    warnOfUnanalysed(result, output);
-    if (result.same) output.progress("No difference.");
+    warnOfLimits(result, output);
+    if (result.same)
+      output.progress(
+        result.notes.length > 0
+          ? "Nothing to change, as far as could be compared."
+          : "No difference.",
+      );
     output.result(result, () => renderDifference(result));
     return result.obstacles.length > 0 || (options.check && !result.same) ? FOUND : 0;
   },

@@ -1,5 +1,5 @@
 import { type CommandSpec, FOUND } from "../command.js";
-import { renderDifference, warnOfUnanalysed } from "../findings.js";
+import { renderDifference, warnOfLimits } from "../findings.js";
 import { describeDatabase } from "../terminal.js";
 import { IGNORE_FLAG } from "./diff.js";
 
@@ -15,7 +15,7 @@ export const drift: CommandSpec<{ ignore?: string[] }> = {
   async run({ api, options, output }) {
     const result = await api.drift(options);
     const database = describeDatabase(result.database);
-    warnOfUnanalysed(result, output);
+    warnOfLimits(result, output);
     const changes = renderDifference({
       ...result,
       statements: result.statements.map((statement) => ({ ...statement, notes: [] })),
@@ -24,7 +24,7 @@ export const drift: CommandSpec<{ ignore?: string[] }> = {
       "-- Undo it by hand. Or put it into a migration, and `spanshift stamp` that here.";
     output.result(result, () =>
       result.same
-        ? `No drift in ${database}.`
+        ? `No drift in ${database}${result.notes.length > 0 ? ", as far as could be compared" : ""}.`
         : `-- ${database} differs from its migrations, as if this had been run:\n\n${changes}\n${advice}`,
     );
     return result.same ? 0 : FOUND;

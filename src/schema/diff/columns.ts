@@ -1,164 +1,208 @@
-import { type Column, columnOf, isKeyColumn, type Table } from "../model.js";
-import { generatedKey, optionChanges, textsKey, typeKey } from "../sameness.js";
-import { type Use, usesOfColumn, whyNotAlterable } from "../usage.js";
-import { type DiffPlan, inDependencyOrder } from "./plan.js";
+import { meaningOf } from "../expression/meaning.js";
+import { VIA_NEW_COLUMN, whyNotAlterable } from "../judge/columns.js";
+import { type Column, columnOf, isKeyColumn, type Table, type Text } from "../model.js";
+import { changedAspects, type Need, needsOf } from "../needs.js";
+import { allowsCommitTimestamp, optionChanges } from "../options.js";
+import { type Pair, sameExpression, sameGeneration, textsKey, typeKey } from "../sameness.js";
+import { alterIdentity } from "./sequences.js";
+import {
+  ALL_COLUMNS,
+  type DiffStatement,
+  type Draft,
+  destructive,
+  statement,
+  type Thing,
+} from "./step.js";
 
-const VIA_NEW_COLUMN =
-  "Add a column under another name, fill it, move the application to it, and drop the old one.";
+export function diffColumns(draft: Draft, from: Table, to: Table): void {
+  const columns = new Columns(draft, [from, to]);
+  const added = to.columns.filter(({ name }) => !columnOf(from, name) && !isKeyColumn(to, name));
+  for (const old of from.columns) {
+    const next = columnOf(to, old.name);
+    if (next) columns.alter(old, next);
+    else if (!isKeyColumn(from, old.name)) columns.drop(old, added);
+  }
+  for (const column of added) columns.add(column);
+}
 
-export function diffColumns(plan: DiffPlan, from: Table, to: Table): void {
-  const ordered = (table: Table, other: Table): Column[] =>
-    inDependencyOrder(
-      table.columns.filter(({ name }) => !columnOf(other, name) && !isKeyColumn(table, name)),
-      ({ generated }) => generated?.expression.mentions ?? [],
-    );
-  const [dropped, added] = [ordered(from, to).reverse(), ordered(to, from)];
+class Columns {
+  readonly #draft: Draft;
+  readonly #tables: Pair<Table>;
+  readonly #alter: string;
+  #needs: Need[] | undefined;
 
-  for (const column of dropped) {
-    const { name } = column;
-    displace(plan, usesOfColumn(plan.from, from, name), `${name.text} is dropped`);
-    const sql = `ALTER TABLE ${from.name.sql} DROP COLUMN ${name.sql}`;
+  constructor(draft: Draft, tables: Pair<Table>) {
+    this.#draft = draft;
+    this.#tables = tables;
+    this.#alter = `ALTER TABLE ${tables[0].name.sql}`;
+  }
+
+  drop(column: Column, added: readonly Column[], note?: string): void {
+    const { name, generated } = column;
+    const table = this.#tables[0].name;
+    const sql = `${this.#alter} DROP COLUMN ${name.sql}`;
     const twin = added.find(
-      ({ type, generated }) => typeKey(type) === typeKey(column.type) && !generated,
+      (other) => typeKey(other.type) === typeKey(column.type) && !other.generated,
     );
     const rename =
       twin &&
-      `if ${twin.name.text} replaces it, copy the values right after that is added, with partitioned DML: UPDATE ${from.name.sql} SET ${twin.name.sql} = ${name.sql} WHERE true`;
-    if (column.generated) plan.add("make way", sql);
-    else
-      plan.addDestructive(
-        "drop data",
-        sql,
-        `the values of ${from.name.text}.${name.text} are lost.`,
-        rename,
-      );
-  }
-  for (const old of from.columns) {
-    const next = columnOf(to, old.name);
-    if (next)
-      alterColumn(
-        plan,
-        { ...from, columns: from.columns.filter((column) => !dropped.includes(column)) },
-        old,
-        next,
-      );
-  }
-  for (const column of added) addColumn(plan, from, column);
-}
-
-function addColumn(plan: DiffPlan, table: Table, column: Column): void {
-  const add = (definition: Column): void =>
-    plan.add(
-      "alter tables",
-      `ALTER TABLE ${table.name.sql} ADD COLUMN ${plan.render.column(definition)}`,
-    );
-  if (!column.notNull || column.default || column.generated || column.identity) {
-    add(column);
-  } else if (column.type.array) {
-    plan.obstacles.push({
-      object: `${table.name.text}.${column.name.text}`,
-      reason: "Spanner cannot add a NOT NULL array column without a default",
-      advice: "Give it a default, or let it be NULL.",
-    });
-  } else {
-    const nullable = { ...column, notNull: false };
-    add(nullable);
-    redefine(plan, table, nullable, column);
-  }
-}
-
-function alterColumn(plan: DiffPlan, table: Table, old: Column, next: Column): void {
-  const reason = obstacleTo(plan, table, old, next);
-  if (reason) {
-    plan.obstacles.push({
-      object: `${table.name.text}.${old.name.text}`,
-      reason,
-      advice: VIA_NEW_COLUMN,
-    });
-    return;
-  }
-  const converted = old.type.base !== next.type.base;
-  if (converted || old.notNull !== next.notNull) {
-    const inTheWay = ({ by, part }: Use): boolean => {
-      if (by.kind === "INDEX")
-        return !converted || old.notNull !== next.notNull
-          ? !by.nullFiltered && isKeyColumn(by, old.name)
-          : true;
-      return (
-        converted || (typeof part === "object" && "kind" in part && part.kind === "foreign key")
-      );
-    };
-    displace(
-      plan,
-      usesOfColumn(plan.from, table, old.name).filter(inTheWay),
-      `${old.name.text} changes`,
+      `if ${twin.name.text} replaces it, copy the values right after that is added, with partitioned DML: UPDATE ${table.sql} SET ${twin.name.sql} = ${name.sql} WHERE true`;
+    this.#draft.add(
+      generated ? "drop generated columns" : "drop data",
+      generated
+        ? statement(sql, note)
+        : destructive(sql, `the values of ${this.#title(column)} are lost.`, rename),
+      { takes: this.#things(name), gives: this.#things(ALL_COLUMNS), frees: [column] },
     );
   }
-  redefine(plan, table, old, next);
-}
 
-function obstacleTo(plan: DiffPlan, table: Table, old: Column, next: Column): string | undefined {
-  if (old.name.text !== next.name.text) return `Spanner cannot rename it to ${next.name.text}`;
-  if (generatedKey(old) !== generatedKey(next)) {
-    const indexed = usesOfColumn(plan.from, table, old.name).some(({ by }) => by.kind === "INDEX");
-    const isFree =
+  add(column: Column): void {
+    const isFilled = !column.notNull || column.default || column.generated || column.identity;
+    if (!isFilled && column.type.array) {
+      const reason = "Spanner cannot add a NOT NULL array column without a default";
+      this.#draft.impossible(this.#title(column), reason, "Give it a default, or let it be NULL.");
+      return;
+    }
+    const first = isFilled ? column : { ...column, notNull: false };
+    const statements = [
+      statement(`${this.#alter} ADD COLUMN ${this.#draft.render.column(first)}`),
+      ...this.#redefine(first, column),
+    ];
+    this.#draft.add(column.generated ? "add generated columns" : "alter tables", statements, {
+      gives: [...this.#things(column.name), ...this.#things(ALL_COLUMNS)],
+      needs: this.#needsOf(column),
+    });
+  }
+
+  alter(old: Column, next: Column): void {
+    const draft = this.#draft;
+    const [from, to] = this.#tables;
+    const title = this.#title(old);
+    if (textsKey(old.extras) !== textsKey(next.extras)) {
+      const [a = "", b = ""] = [old, next].map(({ extras }) =>
+        extras.map(({ sql }) => sql).join(" "),
+      );
+      draft.unreadable(title, a, b);
+      return;
+    }
+    const aspects = changedAspects(old, next);
+    const regenerated = !sameGeneration(old, next, this.#tables, draft.schemas);
+    const revealed = Boolean(old.hidden) !== Boolean(next.hidden);
+    const why = draft.displaced.get(old);
+    if (
       old.generated &&
       next.generated &&
-      !old.generated.stored &&
-      !next.generated.stored &&
-      !indexed;
-    if (!isFree || plan.render.postgres)
-      return "Spanner cannot change whether or how this column is generated";
-  }
-  if (Boolean(old.identity) !== Boolean(next.identity))
-    return "Spanner cannot make a column an identity column, nor undo that";
-  if (Boolean(old.hidden) !== Boolean(next.hidden))
-    return "Spanner cannot change whether a column is hidden";
-  if (textsKey(old.extras) !== textsKey(next.extras)) {
-    const [before, after] = [old, next].map(({ extras }) => extras.map(({ sql }) => sql).join(" "));
-    return `a clause that spanshift does not know changes from "${before}" to "${after}"`;
-  }
-  if (next.notNull && !old.notNull && next.type.array)
-    return "Spanner cannot add NOT NULL to an array column";
-  return whyNotAlterable(plan.from, table, old, next)?.reason;
-}
+      (regenerated || revealed || why || aspects.includes("type"))
+    ) {
+      if (regenerated && !meaningOf(next.generated.expression, to, draft.to).parsed) {
+        draft.unreadable(title, old.generated.expression.sql, next.generated.expression.sql);
+        return;
+      }
+      if (isKeyColumn(from, old.name)) {
+        draft.impossible(
+          title,
+          "Spanner cannot change how a key column is generated",
+          VIA_NEW_COLUMN,
+        );
+        return;
+      }
+      this.drop(
+        old,
+        [],
+        `It is dropped ${why ? `while ${why}` : "to change how it is generated"}, and added again. No data is lost.`,
+      );
+      this.add(next);
+      return;
+    }
+    const reason =
+      (old.name.text !== next.name.text && `Spanner cannot rename it to ${next.name.text}`) ||
+      (revealed && "Spanner cannot change whether a column is hidden") ||
+      (Boolean(old.placementKey) !== Boolean(next.placementKey) &&
+        "Spanner cannot change a table's placement key") ||
+      whyNotAlterable(draft.from, from, old, next)?.reason;
+    if (reason) {
+      draft.impossible(title, reason, VIA_NEW_COLUMN);
+      return;
+    }
 
-function redefine(plan: DiffPlan, table: Table, old: Column, next: Column): void {
-  const { render } = plan;
-  const column = `ALTER COLUMN ${old.name.sql}`;
-  const alter = (action: string, note?: string | false): void =>
-    plan.add("alter tables", `ALTER TABLE ${table.name.sql} ${column} ${action}`, note);
-  const options = optionChanges(old.options, next.options);
-  // A default of the commit timestamp needs that option before it, and must go before the option does.
-  const optionsFirst = next.options.size > 0;
-  if (options.size > 0 && optionsFirst) alter(render.options(options, "SET OPTIONS"));
-
-  const reshaped =
-    typeKey(old.type) !== typeKey(next.type) ||
-    old.notNull !== next.notNull ||
-    generatedKey(old) !== generatedKey(next);
-  const risk =
-    (next.notNull &&
-      !old.notNull &&
-      `This fails if any row has NULL in ${old.name.text}: fill it before this statement.`) ||
-    (next.type.length < old.type.length &&
-      `This fails if any value of ${old.name.text} is longer.`);
-  if (reshaped && !render.postgres) {
-    alter(render.definition(next), risk);
-  } else {
-    if (old.onUpdate && !next.onUpdate) alter("DROP ON UPDATE");
-    if (old.default && !next.default) alter("DROP DEFAULT");
-    // Spanner takes PostgreSQL's type and nullability as one definition, which has no default.
-    if (reshaped)
-      alter(`TYPE ${next.type.sql}, ${column} ${next.notNull ? "SET" : "DROP"} NOT NULL`, risk);
-    if (next.default && (reshaped || old.default?.key !== next.default.key))
-      alter(`SET DEFAULT ${render.value(next.default)}`);
-    if (next.onUpdate && old.onUpdate?.key !== next.onUpdate.key)
-      alter(`SET ON UPDATE ${render.value(next.onUpdate)}`);
+    const statements = this.#redefine(old, next);
+    if (statements.length === 0) return;
+    const changed = aspects.flatMap((aspect) =>
+      this.#things(old.name).map((thing) => ({ ...thing, aspect })),
+    );
+    draft.add("alter tables", statements, {
+      takes: changed,
+      gives: changed,
+      // A generated column that stays goes on needing its inputs.
+      frees: old.generated ? [old.options] : [old, old.options],
+      needs: this.#needsOf(next),
+    });
   }
-  if (options.size > 0 && !optionsFirst) alter(render.options(options, "SET OPTIONS"));
-}
 
-export function displace(plan: DiffPlan, uses: readonly Use[], why: string): void {
-  for (const { by, part } of uses) plan.displaced.set(typeof part === "object" ? part : by, why);
+  #redefine(old: Column, next: Column): DiffStatement[] {
+    const { render, schemas } = this.#draft;
+    const column = `ALTER COLUMN ${old.name.sql}`;
+    const alter = (action: string | false | undefined, note?: string | false): DiffStatement[] =>
+      action ? [statement(`${this.#alter} ${column} ${action}`, note)] : [];
+    const differs = (field: "default" | "onUpdate"): Text | false | undefined =>
+      !sameExpression([old[field], next[field]], this.#tables, schemas, next) && next[field];
+    const reshaped = typeKey(old.type) !== typeKey(next.type) || old.notNull !== next.notNull;
+    const risk =
+      (next.notNull &&
+        !old.notNull &&
+        `This fails if any row has NULL in ${old.name.text}: fill it before this statement.`) ||
+      (next.type.length < old.type.length &&
+        `This fails if any value of ${old.name.text} is longer.`) ||
+      (old.type.base === "BYTES" &&
+        next.type.base === "STRING" &&
+        `This fails if any value of ${old.name.text} is no UTF-8.`);
+    // A column that allows commit timestamps can have no other default, and one that does not, not that.
+    const flips = allowsCommitTimestamp(old) !== allowsCommitTimestamp(next);
+    const restates = reshaped && !render.postgres;
+    const value = reshaped || flips ? next.default : differs("default");
+    const onUpdate = differs("onUpdate");
+    const identity =
+      old.identity && next.identity
+        ? alterIdentity(render, `${this.#alter} ${column}`, old.identity, next.identity)
+        : [];
+    return [
+      ...alter(old.onUpdate && !next.onUpdate && (flips || !restates) && "DROP ON UPDATE"),
+      ...alter(old.default && (flips || (!next.default && !restates)) && "DROP DEFAULT"),
+      ...render
+        .settings(optionChanges(old.options, next.options))
+        .flatMap((action) => alter(action)),
+      ...(restates
+        ? alter(render.definition({ ...next, identity: next.identity && old.identity }), risk)
+        : [
+            // Spanner takes PostgreSQL's type and nullability as one definition, which has no default.
+            ...alter(
+              reshaped &&
+                `TYPE ${next.type.sql}, ${column} ${next.notNull ? "SET" : "DROP"} NOT NULL`,
+              risk,
+            ),
+            ...alter(value && `SET DEFAULT ${render.value(value)}`),
+            ...alter(onUpdate && `SET ON UPDATE ${render.value(onUpdate)}`),
+          ]),
+      ...identity,
+    ];
+  }
+
+  #needsOf(column: Column): Need[] {
+    this.#needs ??= needsOf(this.#tables[1], this.#draft.to);
+    return this.#needs.filter(({ part }) => part === column || part === column.options);
+  }
+
+  /** A view may know the table by its synonym. */
+  #things(column: Thing["column"]): Thing[] {
+    const { name, synonym } = this.#tables[0];
+    return [name, ...(synonym ? [synonym] : [])].map((known) => ({
+      kind: "TABLE",
+      name: known,
+      column,
+    }));
+  }
+
+  #title({ name }: Column): string {
+    return `${this.#tables[0].name.text}.${name.text}`;
+  }
 }

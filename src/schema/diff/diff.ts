@@ -1,70 +1,148 @@
 import { sha256 } from "../../base/text-file.js";
-import { foreignKeysOf } from "../model.js";
+import { abridge } from "../../base/words.js";
+import { foreignKeysOf, type SchemaObject } from "../model.js";
 import { nameOf } from "../parse/text.js";
 import { constraintKey } from "../sameness.js";
-import type { Schema } from "../schema.js";
-import { diffObjects } from "./objects.js";
-import { DiffPlan, type DiffStatement, type Obstacle } from "./plan.js";
-import { counterpartOf, diffTables } from "./tables.js";
+import { Schema } from "../schema.js";
+import { counterparts } from "./constraints.js";
+import { type Plan, plan } from "./planner.js";
+import { replay } from "./replay.js";
+import type { DiffStatement, Obstacle } from "./step.js";
+import { describeUnread, doubtfulDrops, unreadIn } from "./unread.js";
 
 export interface Difference {
   /** The DDL that turns one schema into the other, in an order that Spanner accepts. */
   readonly statements: readonly DiffStatement[];
   /** What the statements leave out, because Spanner cannot do it in place. */
   readonly obstacles: readonly Obstacle[];
+  /** What was only compared as text, or is left as it is. */
+  readonly notes: readonly string[];
 }
 
-/** `databaseName` is for ALTER DATABASE. */
-export function diffSchemas(from: Schema, to: Schema, databaseName: string): Difference {
-  for (const schema of [from, to]) spellOutReferences(schema);
-  const plan = new DiffPlan(from, to);
-  diffTables(plan);
-  diffObjects(plan, databaseName);
-  return { statements: plan.statements(), obstacles: plan.obstacles };
+interface DiffSettings {
+  /** For ALTER DATABASE. */
+  readonly databaseName: string;
+  /** Names of objects, or kinds such as "grant", to leave out with what belongs to them. */
+  readonly ignored?: readonly string[];
+}
+
+/** How two schemas differ, as statements that describe it. The parser of their dialect must be loaded. */
+export function describeDifference(from: Schema, to: Schema, settings: DiffSettings): Difference {
+  return compare(from, to, settings).difference;
+}
+
+/**
+ * The statements to run to get from one schema to the other. They are replayed on the model first.
+ * If that is refused or ends elsewhere, there are none, and an obstacle says why.
+ */
+export function diffSchemas(from: Schema, to: Schema, settings: DiffSettings): Difference {
+  const { difference, doubts } = compare(from, to, settings);
+  const failures = doubts.length > 0 ? doubts : proofFailure(from, to, difference, settings);
+  return failures.length === 0
+    ? difference
+    : { ...difference, statements: [], obstacles: [...difference.obstacles, ...failures] };
 }
 
 export function isSame({ statements, obstacles }: Difference): boolean {
   return statements.length + obstacles.length === 0;
 }
 
-/** PostgreSQL's `REFERENCES t` means the key of t. */
-function spellOutReferences(schema: Schema): void {
-  for (const table of schema.all("TABLE")) {
-    if (foreignKeysOf(table).every(({ referenced }) => referenced.length > 0)) continue;
-    const constraints = table.constraints.map((part) => {
-      if (part.kind === "check" || part.referenced.length > 0) return part;
-      return {
-        ...part,
-        referenced: schema.get("TABLE", part.table)?.key?.map(({ column }) => column) ?? [],
-      };
-    });
-    schema.put({ ...table, constraints });
-  }
+function compare(wholeFrom: Schema, wholeTo: Schema, settings: DiffSettings) {
+  const [from, to] = [comparable(wholeFrom, settings), comparable(wholeTo, settings)];
+  const { steps, obstacles, notes } = plan(from, to, settings.databaseName);
+  const [before, after] = [unreadIn(from), unreadIn(to)];
+  const difference = {
+    statements: steps.flatMap((step) => step.statements),
+    obstacles,
+    notes: [...new Set([...notes, ...[...before, ...after].map(describeUnread)])],
+  };
+  return { difference, doubts: doubtfulDrops(steps, before, after) };
 }
 
-/** Removes the objects with these names or of these kinds, such as "grant", and what belongs to them. */
-export function removeIgnored(schema: Schema, ignored: readonly string[]): void {
-  const keys = new Set(ignored.map((name) => name.toLowerCase()));
-  for (const object of schema.objects()) {
-    const owner =
-      object.kind === "INDEX" ? object.table : object.kind === "GRANT" ? object.target : undefined;
-    if ([object.kind.toLowerCase(), object.name.key, owner?.key ?? ""].some((key) => keys.has(key)))
-      schema.remove(object);
+function proofFailure(
+  from: Schema,
+  to: Schema,
+  { statements, obstacles }: Difference,
+  settings: DiffSettings,
+): Obstacle[] {
+  if (statements.length === 0) return [];
+  const result = from.copy();
+  // What is left out is still in the way, or still there to be used.
+  for (const object of to.objects())
+    if (isIgnored(object, settings) && !from.get(object.kind, object.name)) result.put(object);
+  const refusal = replay(
+    result,
+    statements.map(({ sql }) => sql),
+  );
+  if (refusal) return [refusal];
+  if (obstacles.length > 0) return [];
+  const left = remainder(
+    plan(comparable(result, settings), comparable(to, settings), settings.databaseName),
+  );
+  return left
+    ? [
+        {
+          object: left,
+          reason: "the statements that spanshift found would leave this to do",
+          advice: "Write this change by hand.",
+        },
+      ]
+    : [];
+}
+
+function remainder({ steps, obstacles }: Plan): string | undefined {
+  const sql = steps[0]?.statements[0]?.sql;
+  return sql ? abridge(sql, 100) : obstacles[0]?.object;
+}
+
+function isIgnored(object: SchemaObject, { ignored = [] }: DiffSettings): boolean {
+  const owner =
+    object.kind === "INDEX" ? object.table : object.kind === "GRANT" ? object.target : undefined;
+  const keys = [object.kind.toLowerCase(), object.name.key, owner?.key];
+  return ignored.some((name) => keys.includes(name.toLowerCase()));
+}
+
+/** A copy without what is ignored, in which PostgreSQL's `REFERENCES t` names the key of t. */
+function comparable(whole: Schema, settings: DiffSettings): Schema {
+  const schema = whole.copy();
+  const empty = new Schema(whole.dialect);
+  for (const object of whole.objects()) {
+    if (isIgnored(object, settings)) {
+      const builtIn = empty.get(object.kind, object.name);
+      if (builtIn) schema.put(builtIn);
+      else schema.remove(object);
+    } else if (
+      object.kind === "TABLE" &&
+      foreignKeysOf(object).some((key) => key.referenced.length === 0)
+    ) {
+      const constraints = object.constraints.map((part) =>
+        part.kind === "check" || part.referenced.length > 0
+          ? part
+          : {
+              ...part,
+              referenced: whole.get("TABLE", part.table)?.key?.map(({ column }) => column) ?? [],
+            },
+      );
+      schema.put({ ...object, constraints });
+    }
   }
+  return schema;
 }
 
 /** Names the constraints that `to` adds without one, so that a downgrade can drop them. */
 export function nameNewConstraints(from: Schema, to: Schema): void {
-  for (const table of to.all("TABLE")) {
-    const before = from.get("TABLE", table.name)?.constraints ?? [];
+  const settings = { databaseName: "" };
+  const before = comparable(from, settings);
+  for (const table of comparable(to, settings).all("TABLE")) {
+    const old = before.get("TABLE", table.name);
+    const twins = old ? counterparts([table, old], [to, before]) : new Map();
+    const stem = table.name.key.replace(/\W/g, "_").slice(0, 45);
     const constraints = table.constraints.map((part) => {
-      if (part.name || counterpartOf(part, before)) return part;
-      const stem = table.name.key.replace(/\W/g, "_").slice(0, 45);
+      if (part.name || twins.has(part)) return part;
+      const hash = sha256(constraintKey(part)).slice(0, 8);
       return {
         ...part,
-        name: nameOf(
-          `${part.kind === "check" ? "check" : "fkey"}_${stem}_${sha256(constraintKey(part)).slice(0, 8)}`,
-        ),
+        name: nameOf(`${part.kind === "check" ? "check" : "fkey"}_${stem}_${hash}`),
       };
     });
     to.put({ ...table, constraints });

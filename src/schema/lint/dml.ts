@@ -57,3 +57,23 @@ export function conditionsOf(where: Cursor): { column: string; test: Cursor }[] 
 function lastPart(name: string): string {
   return name.toLowerCase().split(".").at(-1) ?? "";
 }
+
+/** The names that follow FROM or JOIN, at any depth. */
+export function sourcesIn(cursor: Cursor, listing = false): string[] {
+  const sources: string[] = [];
+  for (let inList = listing, expected = listing; !cursor.done; ) {
+    if (cursor.accept("DISTINCT FROM")) continue;
+    if (cursor.accept("FROM", "JOIN") || (inList && cursor.accept(","))) {
+      inList = expected = true;
+      continue;
+    }
+    const name = expected && !cursor.sees("SELECT") ? cursor.name() : "";
+    if (name) sources.push(name.toLowerCase());
+    else if (cursor.sees("(")) sources.push(...sourcesIn(cursor.group() ?? cursor, expected));
+    else if (cursor.accept("SELECT", "WHERE", "GROUP BY", "ORDER BY", "HAVING")) inList = false;
+    else if (cursor.accept("EXTRACT")) cursor.skip();
+    else cursor.next();
+    expected = false;
+  }
+  return sources;
+}

@@ -2,6 +2,8 @@ import type { Dialect } from "../../base/types.js";
 import { didYouMean } from "../../base/words.js";
 import type { Migration, Outline, Step } from "../../migrations/migration.js";
 import type { Change } from "../change.js";
+import { applyStatement } from "../judge/apply.js";
+import { REFUSAL_RULES, type Refusal } from "../judge/refusal.js";
 import type { Name } from "../model.js";
 import { parseDdl } from "../parse/statement.js";
 import { Schema } from "../schema.js";
@@ -33,9 +35,19 @@ export interface Subject {
 
 type Severities = Readonly<Record<string, "error" | "warning" | "off">>;
 
-export const RULE_NAMES = RULES.map(({ name }) => name);
+export const RULE_NAMES: readonly string[] = [...REFUSAL_RULES, ...RULES.map(({ name }) => name)];
 
-/** Judges each statement against the schema that the statements before it have built. */
+type Report = (
+  rule: Pick<Rule, "name" | "severity">,
+  complaint: Complaint | false | undefined,
+  step?: Step,
+  line?: number,
+) => void;
+
+/** The tables that are still empty, each with the last slow statement since its creation. */
+type FreshTables = Map<string, Step | undefined>;
+
+/** Judges each statement against the schema that those before it have built. The dialect's parser must be loaded. */
 export function lint(
   subjects: Iterable<Subject>,
   dialect: Dialect,
@@ -50,7 +62,7 @@ class Linter {
   readonly findings: Finding[] = [];
   readonly #schema: Schema;
   readonly #severities: Severities;
-  /** The keys of what was created after the last thing that could not be read. */
+  /** The keys of what was created or dropped after the last thing that could not be read. */
   #certain = new Set<string>();
   #complete = true;
 
@@ -74,12 +86,7 @@ class Linter {
 
   #walk(subject: Subject, outline: Outline, rules: readonly Rule[]): void {
     const silences = new Silences(rules.length > 0 ? outline.source : "");
-    const report = (
-      rule: Pick<Rule, "name" | "severity">,
-      complaint: Complaint | false | undefined,
-      step?: Step,
-      line = step?.line ?? 1,
-    ): void => {
+    const report: Report = (rule, complaint, step, line = step?.line ?? 1) => {
       const severity = this.#severities[rule.name] ?? rule.severity;
       if (!complaint || severity === "off" || silences.covers(rule.name, step)) return;
       const isUpgrade = outline === subject.upgrade;
@@ -96,30 +103,11 @@ class Linter {
       });
     };
 
-    /** The tables that are still empty, each with the last slow statement since its creation. */
-    const fresh = new Map<string, Step | undefined>();
+    const fresh: FreshTables = new Map();
     for (const step of outline.steps) {
       // What a script does unseen may come before any of its statements.
       if (outline.gap === "schema") this.#loseTrack();
-      const changes = step.kind === "ddl" ? parseDdl(step.sql, this.#schema.dialect) : [];
-      const scene: Scene = {
-        step,
-        changes,
-        schema: this.#schema,
-        complete: this.#complete,
-        isCertain: ({ key }) => this.#certain.has(key),
-        isEmpty: ({ key }) => fresh.has(key),
-        slowSince: ({ key }) => fresh.get(key),
-      };
-      for (const rule of rules) report(rule, rule.onStatement?.(scene), step);
-      for (const change of changes) {
-        for (const rule of rules) report(rule, rule.onChange?.(change, scene), step);
-        if (rules.length > 0 && isSlow(change, scene))
-          for (const key of fresh.keys()) fresh.set(key, step);
-        const created = this.#apply(change);
-        if (created && change.action === "create" && change.object.kind === "TABLE")
-          fresh.set(created.key, undefined);
-      }
+      this.#judge(step, fresh, rules, report);
       if (step.kind !== "ddl" || outline.gap) fresh.clear();
     }
     if (outline.gap === "schema") this.#loseTrack();
@@ -135,20 +123,65 @@ class Linter {
     }
   }
 
-  /** Returns the name of what the change newly defines. */
-  #apply(change: Change): Name | undefined {
-    const object = change.action === "create" ? change.object : undefined;
-    // With IF NOT EXISTS, the database may keep an older definition.
-    const keeps =
-      change.action === "create" &&
-      change.ifExists === "keep" &&
-      (!this.#complete || this.#schema.get(change.object.kind, change.object.name));
-    this.#schema.apply(change);
+  #judge(step: Step, fresh: FreshTables, rules: readonly Rule[], report: Report): void {
+    const schema = this.#schema;
+    const changes = step.kind === "ddl" ? parseDdl(step.sql, schema.dialect) : [];
+    if (rules.length === 0) {
+      for (const change of changes) {
+        this.#track(change);
+        schema.apply(change);
+      }
+      return;
+    }
+    const scene: Scene = {
+      step,
+      changes,
+      schema,
+      isEmpty: ({ key }) => fresh.has(key),
+      slowSince: ({ key }) => fresh.get(key),
+    };
+    const advice = rules.map((rule) => [rule, rule.onStatement?.(scene)] as const);
+    const onChange = (change: Change): void => {
+      for (const rule of rules) {
+        const complaint = rule.onChange?.(change, scene);
+        if (complaint) advice.push([rule, complaint]);
+      }
+      if (isSlow(change, scene)) for (const key of fresh.keys()) fresh.set(key, step);
+      if (this.#track(change) && change.action === "create" && change.object.kind === "TABLE")
+        fresh.set(change.object.name.key, undefined);
+    };
+    const wasComplete = this.#complete;
+    const refusals = applyStatement(schema, step.sql, { changes, onChange });
+    const reported = new Set<string>();
+    for (const refusal of refusals.filter((some) => this.#isFounded(some, wasComplete))) {
+      const severity = refusal.doubt ? "warning" : "error";
+      if (!reported.has(refusal.rule + severity))
+        report({ name: refusal.rule, severity }, refusal, step);
+      reported.add(refusal.rule + severity);
+    }
+    for (const [rule, complaint] of advice) report(rule, complaint, step);
+  }
+
+  /** Whether nothing unreadable can have changed what a refusal rests on. */
+  #isFounded({ rule, basis, doubt }: Refusal, complete: boolean): boolean {
+    if (complete) return true;
+    const isCertain = ({ key }: Name): boolean => this.#certain.has(key);
+    if (rule === "still-in-use") return basis.some(isCertain);
+    return doubt !== "absent" && basis.every(isCertain);
+  }
+
+  /** Notes what the model will be sure of after the change. Returns whether it newly defines an object. */
+  #track(change: Change): boolean {
     if (change.action === "unknown") this.#loseTrack();
+    if (change.action === "drop" && change.name) this.#certain.add(change.name.key);
     if (change.action === "rename" && this.#certain.has(change.table.key))
       this.#certain.add(change.to.key);
-    if (object && !keeps) this.#certain.add(object.name.key);
-    return keeps ? undefined : object?.name;
+    if (change.action !== "create") return false;
+    const { kind, name } = change.object;
+    // With IF NOT EXISTS, the database may keep an older definition.
+    const keeps = change.ifExists === "keep" && (!this.#complete || this.#schema.get(kind, name));
+    if (!keeps) this.#certain.add(name.key);
+    return !keeps;
   }
 
   #loseTrack(): void {

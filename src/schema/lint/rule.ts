@@ -14,17 +14,13 @@ export interface Scene {
   readonly schema: Schema;
   /** All that the statement does. */
   readonly changes: readonly Change[];
-  /** Whether the model is sure of this object: nothing unreadable has run since it was created. */
-  isCertain(name: Name): boolean;
-  /** Whether nothing unreadable has run at all. */
-  readonly complete: boolean;
   /** Whether this migration created the table, and has written no rows since. */
   isEmpty(table: Name): boolean;
   /** The last statement of this migration since the table's creation that backfills or validates. */
   slowSince(table: Name): Step | undefined;
 }
 
-/** An `error` means that Spanner will refuse the statement, so a rule raises one only when sure. */
+/** Advice, and errors in DML. What Spanner refuses in DDL is no rule here, but a `Refusal`. */
 export interface Rule {
   readonly name: string;
   readonly severity: "error" | "warning";

@@ -1,53 +1,36 @@
 import type { Cursor } from "../../sql/cursor.js";
 import type { Column, ColumnType, Constraint, ForeignKey, KeyPart, Name, Text } from "../model.js";
+import { mergeOptions } from "../options.js";
+import { BASE_TYPES, LONGEST, POSTGRES_TYPES } from "../types.js";
+import { readOptionClause, readOptions, readSequenceClauses } from "./options.js";
 import {
+  expect,
   NotUnderstood,
   readGroup,
+  readInteger,
   readName,
   readNames,
-  readOptions,
   readText,
+  requireEnd,
   spell,
-  textOf,
 } from "./text.js";
 
-const POSTGRES_TYPES: Readonly<Record<string, readonly string[]>> = {
-  INT64: ["BIGINT", "INT8", "INTEGER", "INT", "BIGSERIAL", "SERIAL", "SERIAL8"],
-  FLOAT64: ["DOUBLE PRECISION", "FLOAT8", "FLOAT"],
-  FLOAT32: ["REAL", "FLOAT4"],
-  BOOL: ["BOOLEAN", "BOOL"],
-  STRING: ["CHARACTER VARYING", "VARCHAR", "TEXT"],
-  BYTES: ["BYTEA"],
-  TIMESTAMP: ["TIMESTAMP WITH TIME ZONE", "TIMESTAMPTZ", "SPANNER . COMMIT_TIMESTAMP"],
-  NUMERIC: ["NUMERIC", "DECIMAL"],
-  JSON: ["JSONB"],
-  DATE: ["DATE"],
-  UUID: ["UUID"],
-  TOKENLIST: ["SPANNER . TOKENLIST"],
-};
-const GOOGLE_TYPES = Object.keys(POSTGRES_TYPES);
-const POSTGRES_SPELLINGS = new Map(
-  Object.entries(POSTGRES_TYPES).flatMap(([base, names]) => names.map((name) => [name, base])),
-);
-
-/** The lengths that MAX stands for. */
-const LONGEST: Readonly<Record<string, number>> = { STRING: 2_621_440, BYTES: 10_485_760 };
-
-export function isBuiltIn({ base }: ColumnType): boolean {
-  return GOOGLE_TYPES.includes(base);
-}
+const POSTGRES_SPELLINGS = [...POSTGRES_TYPES.keys()];
 
 export function readType(cursor: Cursor): ColumnType {
   const start = cursor.position;
   const postgres = cursor.dialect === "postgresql";
   let array = Boolean(cursor.accept("ARRAY <"));
-  const spelling = cursor.accept(...(postgres ? POSTGRES_SPELLINGS.keys() : GOOGLE_TYPES));
-  const base =
-    (postgres ? POSTGRES_SPELLINGS.get(spelling ?? "") : spelling) ?? readName(cursor).key;
-  // STRUCT<…> in a model's columns, or the mistaken PROTO<…>.
-  if (cursor.sees("<")) throw new NotUnderstood();
-  const size = Number(cursor.group()?.peek()?.text);
-  if (array && !cursor.accept(">")) throw new NotUnderstood();
+  const isPackage = !postgres && cursor.sees(".", 1);
+  const spelling = isPackage
+    ? undefined
+    : cursor.accept(...(postgres ? POSTGRES_SPELLINGS : BASE_TYPES));
+  if (!spelling && !/word|identifier/.test(cursor.peek()?.type ?? ""))
+    throw new NotUnderstood(cursor, "a type");
+  const base = (postgres ? POSTGRES_TYPES.get(spelling ?? "") : spelling) ?? readName(cursor).key;
+  if (cursor.sees("<")) throw new NotUnderstood(cursor, "the end of the type");
+  const size = readLength(cursor, base);
+  if (array) expect(cursor, ">");
   array ||= Boolean(cursor.accept("[ ]", "ARRAY"));
   const vector = cursor.accept("VECTOR LENGTH")
     ? cursor.next()
@@ -57,11 +40,26 @@ export function readType(cursor: Cursor): ColumnType {
   return {
     sql: spell(cursor.since(start)),
     base,
-    length: size < (LONGEST[base] ?? 0) ? size : Infinity,
+    length: size === LONGEST[base] ? Infinity : size,
     array,
     vectorLength: vector && Number(vector.text),
     commitTimestamp: spelling === "SPANNER . COMMIT_TIMESTAMP",
   };
+}
+
+function readLength(cursor: Cursor, base: string): number {
+  const google = cursor.dialect === "googlesql";
+  if (!LONGEST[base]) {
+    if (cursor.sees("(") && BASE_TYPES.includes(base))
+      throw new NotUnderstood(cursor, "no length or precision for this type");
+    cursor.group();
+    return Infinity;
+  }
+  const group = cursor.group();
+  if (!group && google) throw new NotUnderstood(cursor, `a length, as in ${base}(MAX)`);
+  const length = !group || (google && group.accept("MAX")) ? Infinity : Number(readInteger(group));
+  if (group) requireEnd(group, "a closing parenthesis");
+  return length;
 }
 
 /** A column, with what its definition says about the table. */
@@ -81,6 +79,7 @@ const CLAUSES = [
   "AUTO_INCREMENT",
   "HIDDEN",
   "PRIMARY KEY",
+  "PLACEMENT KEY",
   "OPTIONS",
   "CONSTRAINT",
   "CHECK",
@@ -88,70 +87,90 @@ const CLAUSES = [
   "LOCALITY GROUP",
 ];
 
+type Draft = { -readonly [Field in keyof Column]: Column[Field] };
+
 export function readColumn(cursor: Cursor, name = readName(cursor)): ColumnDefinition {
-  const { dialect } = cursor;
+  const postgres = cursor.dialect === "postgresql";
   const type = readType(cursor);
-  const column: { -readonly [Field in keyof Column]: Column[Field] } = {
-    name,
-    type,
-    notNull: false,
-    options: new Map(),
-    extras: [],
-  };
-  if (/serial/i.test(type.sql) && dialect === "postgresql") {
-    Object.assign(column, {
-      type: { ...type, sql: "bigint" },
-      notNull: true,
-      identity: textOf("", dialect),
-    });
-  }
+  const column: Draft = { name, type, notNull: false, options: new Map(), extras: [] };
+  if (postgres && type.base === "INT64" && /serial/i.test(type.sql))
+    Object.assign(column, { type: { ...type, sql: "bigint" }, notNull: true, identity: new Map() });
   let key: KeyPart | undefined;
   const constraints: Constraint[] = [];
   while (!cursor.done) {
-    const constraintName = cursor.accept("CONSTRAINT") ? readName(cursor) : undefined;
-    if (cursor.accept("NOT NULL")) column.notNull = true;
-    else if (cursor.accept("NULL")) column.notNull = false;
-    else if (cursor.accept("DEFAULT")) column.default = readValue(cursor);
-    else if (cursor.accept("ON UPDATE")) column.onUpdate = readValue(cursor);
-    else if (cursor.accept("AS", "GENERATED ALWAYS AS")) {
-      column.generated = {
-        expression: readText(readGroup(cursor)),
-        stored: cursor.accept("STORED", "VIRTUAL") === "STORED",
-      };
-    } else if (cursor.accept("GENERATED BY DEFAULT AS IDENTITY", "AUTO_INCREMENT")) {
-      column.identity = readText(cursor.group() ?? cursor.nothing());
-    } else if (cursor.accept("HIDDEN")) column.hidden = true;
-    else if (cursor.accept("PRIMARY KEY")) key = { column: name, descending: false };
-    else if (cursor.accept("OPTIONS")) column.options = readOptions(cursor);
-    else if (cursor.accept("CHECK"))
-      constraints.push({
-        kind: "check",
-        name: constraintName,
-        expression: readText(readGroup(cursor)),
-      });
-    else if (cursor.sees("REFERENCES"))
+    const constraintName = postgres && cursor.accept("CONSTRAINT") ? readName(cursor) : undefined;
+    if (readColumnClause(cursor, column)) continue;
+    if (cursor.accept("PRIMARY KEY")) key = { column: name, descending: false };
+    else if (postgres && cursor.accept("CHECK"))
+      constraints.push(readCheck(cursor, constraintName));
+    else if (postgres && cursor.sees("REFERENCES"))
       constraints.push(readReferences(cursor, constraintName, [name]));
     else column.extras = [...column.extras, readText(cursor.clause(...CLAUSES))];
   }
   return { column, key, constraints };
 }
 
+/** Returns whether a clause about the column alone came next. */
+function readColumnClause(cursor: Cursor, column: Draft): boolean {
+  const postgres = cursor.dialect === "postgresql";
+  if (cursor.accept("NOT NULL")) column.notNull = true;
+  else if (postgres && cursor.accept("NULL")) column.notNull = false;
+  else if (cursor.accept("DEFAULT")) column.default = readValue(cursor);
+  else if (cursor.accept("ON UPDATE")) column.onUpdate = readValue(cursor);
+  else if (cursor.accept(postgres ? "GENERATED ALWAYS AS" : "AS")) {
+    const expression = readText(readGroup(cursor));
+    const stored = cursor.accept("STORED", postgres ? "VIRTUAL" : "STORED") === "STORED";
+    column.generated = { expression, stored };
+  } else if (cursor.accept("GENERATED BY DEFAULT AS IDENTITY", "AUTO_INCREMENT")) {
+    const clauses = cursor.group() ?? cursor.nothing();
+    column.identity = mergeOptions(new Map(), readSequenceClauses(clauses));
+    requireEnd(clauses, "BIT_REVERSED_POSITIVE, SKIP RANGE or START COUNTER WITH");
+  } else if (cursor.accept("HIDDEN")) column.hidden = true;
+  else if (cursor.accept("PLACEMENT KEY")) column.placementKey = true;
+  else {
+    const options =
+      !postgres && cursor.accept("OPTIONS") ? readOptions(cursor) : readOptionClause(cursor);
+    if (!options) return false;
+    column.options = mergeOptions(column.options, options);
+  }
+  return true;
+}
+
+/** NULL in any of its spellings, which is the default of every column. */
+const NULL = /^[(\s]*(NULL[)\s]*(::[\w\s.[\]()]+)?|CAST\s*\(\s*NULL\s+AS\b[\w\s.<>[\]()]+)$/i;
+
 /** GoogleSQL puts a default in parentheses. PostgreSQL's runs until the next clause. */
 export function readValue(cursor: Cursor): Text | undefined {
-  const value = readText(
-    cursor.dialect === "googlesql" ? readGroup(cursor) : cursor.clause(...CLAUSES),
-  );
-  return value.sql.toUpperCase() === "NULL" ? undefined : value;
+  if (cursor.done) throw new NotUnderstood(cursor, "a value");
+  const value = readText(cursor.dialect === "googlesql" ? readGroup(cursor) : bareValue(cursor));
+  return NULL.test(value.sql) ? undefined : value;
+}
+
+/** Within CASE, the words that start clauses mean other things. */
+function bareValue(cursor: Cursor): Cursor {
+  const start = cursor.position;
+  let cases = 0;
+  do {
+    cases += Number(cursor.sees("CASE")) - Number(cursor.sees("END"));
+    cursor.skip();
+  } while (!cursor.done && (cases > 0 || !CLAUSES.some((clause) => cursor.sees(clause))));
+  return cursor.over(start);
 }
 
 /** Undefined, having taken nothing, when no constraint comes next. */
 export function readConstraint(cursor: Cursor): Constraint | undefined {
-  const named =
-    cursor.sees("CONSTRAINT") && (cursor.sees("CHECK (", 2) || cursor.sees("FOREIGN KEY", 2));
+  const ahead = cursor.sees("CONSTRAINT") ? cursor.copy() : undefined;
+  const named = ahead?.next() && ahead.name() && ahead.accept("CHECK", "FOREIGN", "UNIQUE");
   const name = named && cursor.next() ? readName(cursor) : undefined;
-  if (cursor.sees("CHECK (") && cursor.next())
-    return { kind: "check", name, expression: readText(readGroup(cursor)) };
-  return cursor.accept("FOREIGN KEY") ? readReferences(cursor, name, readNames(cursor)) : undefined;
+  if (cursor.sees("CHECK (") && cursor.next()) return readCheck(cursor, name);
+  if (cursor.accept("FOREIGN KEY")) return readReferences(cursor, name, readNames(cursor));
+  if (name || cursor.sees("UNIQUE ("))
+    throw new NotUnderstood(cursor, "CHECK or FOREIGN KEY. For UNIQUE, create a unique index");
+  return undefined;
+}
+
+function readCheck(cursor: Cursor, name: Name | undefined): Constraint {
+  return { kind: "check", name, expression: readText(readGroup(cursor)) };
 }
 
 function readReferences(
@@ -159,9 +178,10 @@ function readReferences(
   name: Name | undefined,
   columns: readonly Name[],
 ): ForeignKey {
-  if (!cursor.accept("REFERENCES")) throw new NotUnderstood();
+  expect(cursor, "REFERENCES");
   const table = readName(cursor);
   const referenced = cursor.sees("(") ? readNames(cursor) : [];
+  cursor.accept("ON UPDATE NO ACTION");
   const cascade = readCascade(cursor);
   cursor.accept("ON UPDATE NO ACTION");
   const enforced = cursor.accept("NOT ENFORCED", "ENFORCED") !== "NOT ENFORCED";
@@ -169,21 +189,26 @@ function readReferences(
 }
 
 export function readCascade(cursor: Cursor): boolean {
-  return cursor.accept("ON DELETE CASCADE", "ON DELETE NO ACTION") === "ON DELETE CASCADE";
+  return (
+    Boolean(cursor.accept("ON DELETE")) && expect(cursor, "CASCADE", "NO ACTION") === "CASCADE"
+  );
+}
+
+/** Reads all that is left as `a, b DESC`. */
+export function readKeyParts(cursor: Cursor): KeyPart[] {
+  return cursor.items().map((part) => {
+    const column = readName(part);
+    const descending = part.accept("ASC", "DESC") === "DESC";
+    const nulls = part.accept("NULLS FIRST", "NULLS LAST");
+    requireEnd(part, "ASC, DESC or a comma");
+    return {
+      column,
+      descending,
+      nulls: nulls === (descending ? "NULLS FIRST" : "NULLS LAST") ? undefined : nulls,
+    };
+  });
 }
 
 export function readKey(cursor: Cursor): KeyPart[] {
-  return readGroup(cursor)
-    .items()
-    .map((part) => {
-      const column = readName(part);
-      const descending = part.accept("ASC", "DESC") === "DESC";
-      const nulls = part.accept("NULLS FIRST", "NULLS LAST");
-      if (!part.done) throw new NotUnderstood();
-      return {
-        column,
-        descending,
-        nulls: nulls === (descending ? "NULLS FIRST" : "NULLS LAST") ? undefined : nulls,
-      };
-    });
+  return readKeyParts(readGroup(cursor));
 }

@@ -1,6 +1,6 @@
 import type { Cursor } from "../../sql/cursor.js";
 import type { Grant, Name } from "../model.js";
-import { NotUnderstood, nameOf, readName, readNames } from "./text.js";
+import { expect, nameOf, readName, readNameList, readNames, requireEnd } from "./text.js";
 
 const TARGET_KINDS = [
   "TABLE FUNCTION",
@@ -23,9 +23,10 @@ export function readGrants(cursor: Cursor): Grant[] {
   const what = cursor.until("ON", "TO", "FROM");
   const on = cursor.accept("ON") && (cursor.accept(...TARGET_KINDS) ?? "TABLE");
   if (!on) what.accept("ROLE");
-  const targets = (on ? cursor.until("TO", "FROM") : what).items().map(readName);
-  if (!cursor.accept("TO ROLE", "FROM ROLE", "TO", "FROM")) throw new NotUnderstood();
-  const roles = cursor.items().map(readName);
+  const targets = readNameList(on ? cursor.until("TO", "FROM") : what);
+  if (cursor.dialect === "postgresql") expect(cursor, "TO", "FROM");
+  else expect(cursor, "TO ROLE", "FROM ROLE");
+  const roles = readNameList(cursor);
   const privileges = on
     ? what.items().flatMap(readPrivileges)
     : [{ privilege: "ROLE", column: undefined }];
@@ -40,6 +41,7 @@ function readPrivileges(cursor: Cursor): { privilege: string; column: Name | und
   const privilege = readName(cursor).text.toUpperCase();
   cursor.accept("PRIVILEGES");
   const columns = cursor.sees("(") ? readNames(cursor) : [undefined];
+  requireEnd(cursor, "a comma or ON");
   return columns.map((column) => ({ privilege, column }));
 }
 

@@ -1,14 +1,16 @@
 import type { Cursor } from "../../sql/cursor.js";
 import type { Change } from "../change.js";
-import type { Index, Name } from "../model.js";
-import { readKey } from "./column.js";
+import { type Index, type Name, schemaNameOf } from "../model.js";
+import { mergeOptions } from "../options.js";
+import { readKey, readKeyParts } from "./column.js";
+import { readOptionClause, readOptions } from "./options.js";
 import {
-  mergeOptions,
+  expect,
   NotUnderstood,
   nameOf,
   readName,
+  readNameList,
   readNames,
-  readOptions,
   readText,
 } from "./text.js";
 
@@ -20,12 +22,13 @@ const CLAUSES = [
   "WHERE",
   "INTERLEAVE IN",
   ", INTERLEAVE IN",
-  "OPTIONS",
-  ", OPTIONS",
+  "OPTIONS (",
+  ", OPTIONS (",
   "WITH",
   "PARTITION BY",
   "ORDER BY",
   "LOCALITY GROUP",
+  "COLUMNAR POLICY",
 ];
 
 /** Reads what follows `CREATE … INDEX [IF NOT EXISTS]`. */
@@ -33,26 +36,36 @@ export function readIndex(
   cursor: Cursor,
   head: Pick<Index, "flavour" | "unique" | "nullFiltered">,
 ): Index {
+  const postgres = cursor.dialect === "postgresql";
+  if (cursor.sees("ON")) throw new NotUnderstood(cursor, "the name of the index");
   const given = readName(cursor);
-  if (!cursor.accept("ON")) throw new NotUnderstood();
+  expect(cursor, "ON");
   const table = readName(cursor);
   const method = cursor.accept("USING") && readName(cursor);
   const index: { -readonly [Field in keyof Index]: Index[Field] } = {
     kind: "INDEX",
     ...head,
-    name: cursor.dialect === "postgresql" ? inSchemaOf(table, given) : given,
+    name: postgres ? inSchemaOf(table, given) : given,
     table,
     method: method?.key === "btree" ? undefined : method,
     key: readKey(cursor),
     storing: [],
+    partition: [],
+    order: [],
     options: new Map(),
     extras: [],
   };
+  const rest = (): Cursor => cursor.until(...CLAUSES);
   while (!cursor.done) {
-    if (cursor.accept("STORING", "INCLUDE")) index.storing = readNames(cursor);
-    else if (cursor.accept("WHERE")) index.where = readText(cursor.until(...CLAUSES));
+    const options = cursor.accept(postgres ? "WITH" : "OPTIONS")
+      ? readOptions(cursor)
+      : readOptionClause(cursor);
+    if (options) index.options = mergeOptions(index.options, options);
+    else if (cursor.accept(postgres ? "INCLUDE" : "STORING")) index.storing = readNames(cursor);
+    else if (cursor.accept("WHERE")) index.where = readText(rest());
+    else if (cursor.accept("PARTITION BY")) index.partition = readNameList(rest());
+    else if (cursor.accept("ORDER BY")) index.order = readKeyParts(rest());
     else if (cursor.accept("INTERLEAVE IN")) index.parent = readName(cursor);
-    else if (cursor.accept("OPTIONS", "WITH")) index.options = readOptions(cursor);
     else if (!cursor.accept(","))
       index.extras = [...index.extras, readText(cursor.clause(...CLAUSES))];
   }
@@ -61,39 +74,40 @@ export function readIndex(
 
 /** A PostgreSQL index is created by its bare name, and then lives in its table's schema. */
 function inSchemaOf(table: Name, index: Name): Name {
-  if (!table.text.includes(".") || index.text.includes(".")) return index;
-  return nameOf(
-    `${table.text.split(".")[0]}.${index.text}`,
-    `${table.sql.split(".")[0]}.${index.sql}`,
-  );
+  if (!schemaNameOf(table) || schemaNameOf(index)) return index;
+  return nameOf(`${schemaNameOf(table)}.${index.text}`, `${table.sql.split(".")[0]}.${index.sql}`);
 }
 
 /** Reads what follows `ALTER … INDEX`. */
-export function readAlterIndex(cursor: Cursor): Change {
+export function readAlterIndex(cursor: Cursor): Change[] {
   const name = readName(cursor);
-  const alter = (update: (old: Index) => Partial<Index>): Change => ({
+  const alter = (update: (old: Index) => Partial<Index>): Change & { action: "alter" } => ({
     action: "alter",
     kind: "INDEX",
     name,
     update: (old: Index) => ({ ...old, ...update(old) }),
   });
-  if (cursor.accept("SET OPTIONS")) {
-    const options = readOptions(cursor);
-    return alter((old) => ({ options: mergeOptions(old.options, options) }));
-  }
+  const changes: Change[] = [];
   const verb = cursor.accept("ADD", "DROP");
-  const stored = cursor.accept("STORED COLUMN", "INCLUDE COLUMN");
-  if (!verb || !(stored || cursor.accept("COLUMN"))) throw new NotUnderstood();
-  const column = readName(cursor);
-  if (verb === "ADD") {
-    return alter((old) =>
+  if (verb) {
+    const stored = expect(cursor, "STORED COLUMN", "INCLUDE COLUMN", "COLUMN") !== "COLUMN";
+    const column = readName(cursor);
+    const adding = alter(({ storing, key }) =>
+      stored ? { storing: [...storing, column] } : { key: [...key, { column, descending: false }] },
+    );
+    const dropping = alter(({ storing, key }) =>
       stored
-        ? { storing: [...old.storing, column] }
-        : { key: [...old.key, { column, descending: false }] },
+        ? { storing: storing.filter((other) => other.key !== column.key) }
+        : { key: key.filter((part) => part.column.key !== column.key) },
+    );
+    changes.push(
+      verb === "ADD" ? adding : { ...dropping, form: "drop from index", subject: column },
     );
   }
-  return alter((old) => ({
-    storing: old.storing.filter(({ key }) => key !== column.key),
-    key: old.key.filter((part) => stored || part.column.key !== column.key),
-  }));
+  const options = cursor.accept("SET OPTIONS", "OPTIONS")
+    ? readOptions(cursor)
+    : cursor.accept("SET") && readOptionClause(cursor);
+  if (options) changes.push(alter((old) => ({ options: mergeOptions(old.options, options) })));
+  if (changes.length === 0) throw new NotUnderstood(cursor);
+  return changes;
 }

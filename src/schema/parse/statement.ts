@@ -1,20 +1,24 @@
 import type { Dialect } from "../../base/types.js";
 import { Cursor } from "../../sql/cursor.js";
 import type { Change } from "../change.js";
-import type { ChangeStream, Kind, Name, OptionMap, Other, SchemaObject } from "../model.js";
+import type { ChangeStream, Name, OptionMap, Other, SchemaObject, View } from "../model.js";
+import { mergeOptions } from "../options.js";
+import { readAlterTable, readTarget } from "./alter-table.js";
 import { readGrants } from "./grant.js";
+import { readGraph } from "./graph.js";
 import { INDEX_FLAVOURS, readAlterIndex, readIndex } from "./index.js";
-import { readAlterTable, readTable, readTableName } from "./table.js";
+import { mistakeInStatement, unbalancedIn } from "./mistakes.js";
+import { readOptionClause, readOptions, readOptionValue, readSequenceClauses } from "./options.js";
+import { readTable } from "./table.js";
 import {
-  mergeOptions,
+  expect,
   NotUnderstood,
   nameOf,
   readName,
+  readNameList,
   readNames,
-  readOptions,
   readText,
   requireEnd,
-  spell,
 } from "./text.js";
 
 const NAMED_KINDS = [
@@ -31,24 +35,30 @@ const NAMED_KINDS = [
   "FUNCTION",
 ] as const;
 
+type NamedKind = (typeof NAMED_KINDS)[number];
+
 /** A schema has one set of database options, whatever the database is called. */
 export const DATABASE = nameOf("options");
 
 /** What a DDL statement does. One that the model does not understand is an `unknown` change. */
 export function parseDdl(sql: string, dialect: Dialect): Change[] {
   const cursor = new Cursor(sql, dialect);
+  const tokens = cursor.rest();
+  const unbalanced = unbalancedIn(tokens);
+  if (unbalanced) return [{ action: "unknown", sql, mistake: unbalanced }];
   let table: Name | undefined;
   try {
     if (cursor.accept("ALTER TABLE")) {
-      table = readTableName(cursor);
-      return readAlterTable(cursor, table);
+      const target = readTarget(cursor);
+      table = target.table;
+      return readAlterTable(cursor, target);
     }
     const changes = readStatement(cursor);
     requireEnd(cursor);
     return changes;
   } catch (error) {
     if (!(error instanceof NotUnderstood)) throw error;
-    return [{ action: "unknown", sql, table }];
+    return [{ action: "unknown", sql, table, mistake: mistakeInStatement(error, tokens) }];
   }
 }
 
@@ -61,157 +71,138 @@ function readStatement(cursor: Cursor): Change[] {
   if (cursor.accept("ALTER PROTO BUNDLE")) return readAlterBundle(cursor);
   if (cursor.accept("DROP PROTO BUNDLE"))
     return [{ action: "drop", kind: "PROTO TYPE", name: undefined, ifExists: true }];
-  if (cursor.accept("RENAME TABLE")) {
-    return cursor.items().map((item) => {
-      const table = readName(item);
-      item.accept("TO");
-      return { action: "rename", table, to: readName(item), synonym: undefined };
-    });
-  }
+  if (cursor.accept("RENAME TABLE")) return cursor.items().map(readRename);
   if (cursor.accept("CREATE")) return [readCreate(cursor)];
-  if (cursor.accept("ALTER")) return [readAlter(cursor)];
+  if (cursor.accept("ALTER")) return readAlter(cursor);
   const kind =
     cursor.accept("DROP") &&
     (cursor.accept(...INDEX_FLAVOURS) ? "INDEX" : cursor.accept(...NAMED_KINDS));
-  if (!kind) throw new NotUnderstood();
+  if (!kind) throw new NotUnderstood(cursor);
   const ifExists = Boolean(cursor.accept("IF EXISTS"));
-  return cursor.items().map((item) => ({ action: "drop", kind, name: readName(item), ifExists }));
+  const names = readNameList(cursor.until("RESTRICT", "("));
+  if (kind === "FUNCTION") cursor.group();
+  cursor.accept("RESTRICT");
+  if (names.length === 0) throw new NotUnderstood(cursor, "a name");
+  return names.map((name) => ({ action: "drop", kind, name, ifExists }));
 }
 
 function replacing(object: SchemaObject): Change {
   return { action: "create", object, ifExists: "replace" };
 }
 
-function dropping({ kind, name }: SchemaObject): Change {
-  return { action: "drop", kind, name, ifExists: true };
+function dropping(object: SchemaObject): Change {
+  const { kind, name } = object;
+  return { action: "drop", kind, name, ifExists: true, ...(kind === "GRANT" && { grant: object }) };
+}
+
+function readRename(cursor: Cursor): Change {
+  const table = readName(cursor);
+  expect(cursor, "TO");
+  const to = readName(cursor);
+  requireEnd(cursor, "a comma");
+  return { action: "rename", table, to, synonym: undefined };
 }
 
 function readCreate(cursor: Cursor): Change {
   const replaces = cursor.accept("OR REPLACE");
   const unique = Boolean(cursor.accept("UNIQUE"));
-  const nullFiltered = Boolean(cursor.accept("NULL_FILTERED"));
+  const nullFiltered = cursor.dialect === "googlesql" && Boolean(cursor.accept("NULL_FILTERED"));
   const flavour = cursor.accept(...INDEX_FLAVOURS);
-  const kind = flavour ? undefined : cursor.accept(...NAMED_KINDS);
+  const kind = flavour || unique || nullFiltered ? undefined : cursor.accept(...NAMED_KINDS);
+  if (replaces && (flavour || kind === "TABLE"))
+    throw new NotUnderstood(cursor, "no OR REPLACE for a table or an index");
   const ifExists = cursor.accept("IF NOT EXISTS") ? "keep" : replaces ? "replace" : "fail";
-  if (flavour)
-    return {
-      action: "create",
-      object: readIndex(cursor, { flavour, unique, nullFiltered }),
-      ifExists,
-    };
-  if (!kind) throw new NotUnderstood();
-  return { action: "create", object: readObject(cursor, kind, readName(cursor)), ifExists };
+  const object = flavour
+    ? readIndex(cursor, { flavour, unique, nullFiltered })
+    : kind && readObject(cursor, kind, readName(cursor));
+  if (!object) throw new NotUnderstood(cursor);
+  return { action: "create", object, ifExists };
 }
 
-function readObject(cursor: Cursor, kind: (typeof NAMED_KINDS)[number], name: Name): SchemaObject {
+function readObject(cursor: Cursor, kind: NamedKind, name: Name): SchemaObject {
   if (kind === "TABLE") return readTable(cursor, name);
-  // Only these end in options. In the others, such as a view, the word may mean anything.
-  const hasOptions = [
-    "CHANGE STREAM",
-    "SEQUENCE",
-    "SCHEMA",
-    "MODEL",
-    "LOCALITY GROUP",
-    "PLACEMENT",
-  ].includes(kind);
-  const body = hasOptions ? cursor.until("OPTIONS (", "WITH (") : cursor.until();
+  if (kind === "VIEW") return readView(cursor, name);
+  if (kind === "PROPERTY GRAPH") return readGraph(cursor, name);
+  if (kind === "FUNCTION") return { kind, name, body: readText(cursor), options: new Map() };
+
+  const watches = kind === "CHANGE STREAM" && cursor.accept("FOR") ? readWatches(cursor) : [];
+  const body = readText(kind === "MODEL" ? cursor.until("OPTIONS (") : cursor.nothing());
+  const clauses = kind === "SEQUENCE" ? readSequenceClauses(cursor) : readOptionClauses(cursor);
   const usesOptions = Boolean(cursor.accept("OPTIONS", "WITH"));
-  const options = mergeOptions(new Map(), usesOptions ? readOptions(cursor) : new Map());
-  if (kind === "CHANGE STREAM")
-    return { kind, name, watches: body.accept("FOR") ? readWatches(body) : [], options };
-  if (kind !== "SEQUENCE") return { kind, name, body: readText(body), options };
-  return {
-    kind,
-    name,
-    options: mergeOptions(options, readSequenceClauses(body)),
-    body: readText(body),
-    usesOptions,
-  };
+  const options = mergeOptions(clauses, usesOptions ? readOptions(cursor) : new Map());
+  if (kind === "CHANGE STREAM") return { kind, name, watches, options };
+  if (kind === "SEQUENCE")
+    requireEnd(cursor, "BIT_REVERSED_POSITIVE, SKIP RANGE or START COUNTER WITH");
+  return { kind, name, body, options, usesOptions };
+}
+
+function readView(cursor: Cursor, name: Name): View {
+  const security = cursor.accept("SQL SECURITY") && expect(cursor, "INVOKER", "DEFINER");
+  if (!cursor.accept("AS")) throw new NotUnderstood(cursor, security ? "AS" : "SQL SECURITY");
+  return { kind: "VIEW", name, security, query: readText(cursor), sources: new Map() };
 }
 
 function readWatches(cursor: Cursor): ChangeStream["watches"] {
   if (cursor.accept("ALL")) return "ALL";
-  return cursor.items().map((item) => ({
-    table: readName(item),
-    columns: item.sees("(") ? readNames(item) : undefined,
-  }));
+  const watches = [];
+  do {
+    const table = readName(cursor);
+    watches.push({ table, columns: cursor.sees("(") ? readNames(cursor) : undefined });
+  } while (cursor.accept(","));
+  return watches;
 }
 
-/** A sequence's clauses say the same as its options. */
-function readSequenceClauses(cursor: Cursor): OptionMap {
-  const options = new Map<string, string>();
-  const number = (): string => `${cursor.accept("-") ?? ""}${cursor.next()?.text}`;
-  for (;;) {
-    if (cursor.accept("BIT_REVERSED_POSITIVE"))
-      options.set("sequence_kind", "'bit_reversed_positive'");
-    else if (cursor.accept("NO SKIP RANGE"))
-      options.set("skip_range_min", "null").set("skip_range_max", "null");
-    else if (cursor.accept("SKIP RANGE")) {
-      options.set("skip_range_min", number());
-      cursor.accept(",");
-      options.set("skip_range_max", number());
-    } else if (
-      cursor.accept(
-        "START COUNTER WITH",
-        "START COUNTER",
-        "RESTART COUNTER WITH",
-        "RESTART COUNTER",
-      )
-    ) {
-      options.set("start_with_counter", number());
-    } else if (!cursor.accept("NO MINVALUE", "NO MAXVALUE", "NO CYCLE", "OWNED BY NONE"))
-      return options;
-  }
+function readOptionClauses(cursor: Cursor): OptionMap {
+  const first = readOptionClause(cursor);
+  if (first) cursor.accept(",");
+  return new Map(first && [...first, ...readOptionClauses(cursor)]);
 }
 
-function readAlter(cursor: Cursor): Change {
+function readAlter(cursor: Cursor): Change[] {
   if (cursor.accept(...INDEX_FLAVOURS)) return readAlterIndex(cursor);
-  const kind: Kind | undefined = cursor.accept("DATABASE", ...NAMED_KINDS);
-  if (!kind) throw new NotUnderstood();
-  cursor.accept("IF EXISTS");
+  const kind = cursor.accept(
+    "DATABASE",
+    "CHANGE STREAM",
+    "SEQUENCE",
+    "MODEL",
+    "LOCALITY GROUP",
+    "PLACEMENT",
+    "SCHEMA",
+  );
+  if (!kind) throw new NotUnderstood(cursor);
+  const ifExists = Boolean(cursor.accept("IF EXISTS"));
   // A database's name may hold hyphens without being quoted.
   const name = kind === "DATABASE" && cursor.until("SET", "RESET") ? DATABASE : readName(cursor);
-  const watching = cursor.accept("SET FOR", "DROP FOR ALL");
+  const target = { action: "alter", kind, name, ifExists } as const;
+  const watching = kind === "CHANGE STREAM" && cursor.accept("SET FOR", "DROP FOR ALL");
   if (watching) {
     const watches = watching === "SET FOR" ? readWatches(cursor) : [];
-    return { action: "alter", kind, name, update: (old: ChangeStream) => ({ ...old, watches }) };
+    return [{ ...target, update: (old: ChangeStream) => ({ ...old, watches }) }];
   }
+  const form = cursor.sees("SET OPTIONS") ? "set options" : "set clauses";
   const options = readOptionChanges(cursor, kind);
-  return {
-    action: "alter",
-    kind,
-    name,
-    update: (old: Other) => ({ ...old, options: mergeOptions(old.options, options) }),
-  };
+  const update = (old: Other): Other => ({ ...old, options: mergeOptions(old.options, options) });
+  return [{ ...target, form, update }];
 }
 
-function readOptionChanges(cursor: Cursor, kind: Kind): OptionMap {
+function readOptionChanges(cursor: Cursor, kind: string): OptionMap {
   const verb = cursor.accept("SET OPTIONS", "SET", "RESET");
-  if (verb && cursor.sees("(")) return readOptions(cursor);
+  if (verb === "SET OPTIONS" || (verb && cursor.sees("("))) return readOptions(cursor);
   if (kind === "SEQUENCE") return readSequenceClauses(cursor);
-  if (kind !== "DATABASE") throw new NotUnderstood();
+  if (kind === "LOCALITY GROUP") return readOptionClauses(cursor);
+  if (kind !== "DATABASE" || !verb) throw new NotUnderstood(cursor);
   const option = readName(cursor).key.replace(/^spanner\./, "");
-  const resets = !cursor.accept("TO", "=") || cursor.accept("DEFAULT");
-  return new Map([[option, resets ? "null" : spell(cursor.takeRest())]]);
+  const resets = verb === "RESET" || (expect(cursor, "TO", "=") && cursor.accept("DEFAULT"));
+  return new Map([[option, resets ? "null" : readOptionValue(cursor)]]);
 }
 
 function readProtoTypes(cursor: Cursor): Other[] {
-  return readNames(cursor).map((name) => ({
-    kind: "PROTO TYPE",
-    name,
-    body: readText(cursor.nothing()),
-    options: new Map(),
-  }));
+  const body = readText(cursor.nothing());
+  return readNames(cursor).map((name) => ({ kind: "PROTO TYPE", name, body, options: new Map() }));
 }
 
 function readAlterBundle(cursor: Cursor): Change[] {
-  const changes: Change[] = [];
-  for (
-    let verb = cursor.accept("INSERT", "UPDATE", "DELETE");
-    verb;
-    verb = cursor.accept("INSERT", "UPDATE", "DELETE")
-  ) {
-    changes.push(...readProtoTypes(cursor).map(verb === "DELETE" ? dropping : replacing));
-  }
-  return changes;
+  return ["INSERT", "UPDATE", "DELETE"].flatMap((verb) =>
+    cursor.accept(verb) ? readProtoTypes(cursor).map(verb === "DELETE" ? dropping : replacing) : [],
+  );
 }

@@ -1,11 +1,21 @@
 import type { Dialect } from "../../base/types.js";
 import { Cursor, unquote } from "../../sql/cursor.js";
+import { inertSql } from "../../sql/inert-sql.js";
 import type { Token } from "../../sql/lexer.js";
-import type { Name, OptionMap, Text } from "../model.js";
-import { canonical } from "./canonical.js";
+import type { Name, Text } from "../model.js";
 
 /** Part of a statement does not have the form that the model knows. */
-export class NotUnderstood extends Error {}
+export class NotUnderstood {
+  /** The tokens from there on. */
+  readonly rest: readonly Token[];
+  /** What must come there. Undefined where Spanner may have forms that the model lacks. */
+  readonly expected: string | undefined;
+
+  constructor(cursor: Cursor, expected?: string) {
+    this.rest = cursor.rest();
+    this.expected = expected;
+  }
+}
 
 export function nameOf(text: string, sql = text): Name {
   return { key: text.toLowerCase(), text, sql };
@@ -14,59 +24,109 @@ export function nameOf(text: string, sql = text): Name {
 export function readName(cursor: Cursor): Name {
   const start = cursor.position;
   const text = cursor.name();
-  if (!text) throw new NotUnderstood();
+  if (!text) throw new NotUnderstood(cursor, "a name");
   return nameOf(text, spell(cursor.since(start)));
+}
+
+/** Reads all that is left as `a, b`. */
+export function readNameList(cursor: Cursor): Name[] {
+  return cursor.items().map((item) => {
+    const name = readName(item);
+    requireEnd(item, "a comma");
+    return name;
+  });
 }
 
 /** Reads `(a, b)`. */
 export function readNames(cursor: Cursor): Name[] {
-  return readGroup(cursor).items().map(readName);
+  return readNameList(readGroup(cursor));
 }
 
 export function readGroup(cursor: Cursor): Cursor {
   const group = cursor.group();
-  if (!group) throw new NotUnderstood();
+  if (!group) throw new NotUnderstood(cursor, "an opening parenthesis");
   return group;
 }
 
-export function requireEnd(cursor: Cursor): void {
-  if (!cursor.done) throw new NotUnderstood();
+/** Steps over one of the phrases, which must come next. */
+export function expect<T extends string>(cursor: Cursor, ...phrases: readonly T[]): T {
+  const phrase = cursor.accept(...phrases);
+  if (!phrase) throw new NotUnderstood(cursor, phrases.join(" or "));
+  return phrase;
+}
+
+export function readInteger(cursor: Cursor): string {
+  const sign = cursor.accept("-") ?? "";
+  if (cursor.peek()?.type !== "number") throw new NotUnderstood(cursor, "a number");
+  return `${sign}${cursor.next()?.text}`;
+}
+
+export function requireEnd(cursor: Cursor, expected?: string): void {
+  if (!cursor.done) throw new NotUnderstood(cursor, expected);
 }
 
 /** Tokens as they were written, with each gap as one space or line break. */
 export function spell(tokens: readonly Token[]): string {
-  return tokens
-    .map((token, index) => {
-      const before = tokens[index - 1];
-      if (!before || before.start + before.text.length === token.start) return token.text;
-      return `${before.line < token.line && !before.text.includes("\n") ? "\n  " : " "}${token.text}`;
-    })
-    .join("");
+  let sql = "";
+  let before: Token | undefined;
+  for (const token of tokens) {
+    if (before && before.start + before.text.length !== token.start)
+      sql += before.line < token.line && !before.text.includes("\n") ? "\n  " : " ";
+    sql += token.text;
+    before = token;
+  }
+  return sql;
 }
 
-/** Takes all that is left. Few texts are ever compared or searched, so that waits until one is. */
+/** Few texts are ever compared or searched, so that waits until one is. */
+class LazyText implements Text {
+  readonly sql: string;
+  readonly tokens: readonly Token[];
+  readonly #dialect: Dialect;
+  #key: string | undefined;
+  #mentions: Set<string> | undefined;
+
+  constructor(tokens: readonly Token[], dialect: Dialect) {
+    this.sql = spell(tokens);
+    this.tokens = tokens;
+    this.#dialect = dialect;
+  }
+
+  get key(): string {
+    this.#key ??= keyOf(this.tokens, this.#dialect);
+    return this.#key;
+  }
+
+  get mentions(): Set<string> {
+    this.#mentions ??= namesIn(this.tokens, this.#dialect);
+    return this.#mentions;
+  }
+}
+
+/** Takes all that is left. */
 export function readText(cursor: Cursor): Text {
-  const tokens = cursor.takeRest();
-  let key: string | undefined;
-  let mentions: Set<string> | undefined;
-  return {
-    sql: spell(tokens),
-    get key() {
-      key ??= canonical(tokens, cursor.dialect);
-      return key;
-    },
-    get mentions() {
-      mentions ??= namesIn(tokens, cursor.dialect);
-      return mentions;
-    },
-  };
+  return new LazyText(cursor.takeRest(), cursor.dialect);
 }
 
 export function textOf(sql: string, dialect: Dialect): Text {
   return readText(new Cursor(sql, dialect));
 }
 
-/** Each word and each dotted pair; and the content of strings, since PostgreSQL names sequences so. */
+function keyOf(tokens: readonly Token[], dialect: Dialect): string {
+  const atoms = tokens.flatMap((token, index) => {
+    if (token.text === "," && tokens[index + 1]?.text === ")") return [];
+    if (token.type === "string") return inertSql(token.text, dialect);
+    if (token.type !== "word" && token.type !== "identifier") return token.text;
+    const word = unquote(token, dialect);
+    // After a dot may come a field of JSON, whose case counts.
+    const folded =
+      dialect === "googlesql" && tokens[index - 1]?.text !== "." ? word.toLowerCase() : word;
+    return token.type === "word" ? folded : `"${folded}"`;
+  });
+  return atoms.join(" ");
+}
+
+/** Each word and each dotted pair; and the names that PostgreSQL puts in strings and hints. */
 function namesIn(tokens: readonly Token[], dialect: Dialect): Set<string> {
   const names = new Set<string>();
   const keyAt = (index: number): string | undefined => {
@@ -82,27 +142,15 @@ function namesIn(tokens: readonly Token[], dialect: Dialect): Set<string> {
       tokens[index + 1]?.start === token.start + token.text.length;
     if (key) names.add(isCall ? `${key}()` : key);
     if (key && tokens[index - 1]?.text === ".") names.add(`${keyAt(index - 2)}.${key}`);
-    if (token.type === "string" && keyAt(index - 2) === "nextval")
-      names.add(token.text.replace(/['"]/g, "").toLowerCase());
-    if (token.text === "*" && /^(select|distinct|,|\.)$/i.test(tokens[index - 1]?.text ?? ""))
+    if (token.type === "hint" || (token.type === "string" && tokens[index - 1]?.text === "(")) {
+      for (const name of token.text
+        .replaceAll('"', "")
+        .toLowerCase()
+        .match(/[\w.]+/g) ?? [])
+        names.add(name.replace(/^public\./, ""));
+    }
+    if (token.text === "*" && /^(select|distinct|all|,|\.)$/i.test(tokens[index - 1]?.text ?? ""))
       names.add("*");
   }
   return names;
-}
-
-/** Reads `(name = value, …)`. */
-export function readOptions(cursor: Cursor): Map<string, string> {
-  return new Map(
-    readGroup(cursor)
-      .items()
-      .map((item) => {
-        const { key } = readName(item);
-        item.accept("=");
-        return [key, item.done || item.accept("NULL") ? "null" : spell(item.takeRest())];
-      }),
-  );
-}
-
-export function mergeOptions(options: OptionMap, changes: OptionMap): OptionMap {
-  return new Map([...new Map([...options, ...changes])].filter(([, value]) => value !== "null"));
 }

@@ -1,7 +1,7 @@
+import { Cursor } from "../../../sql/cursor.js";
 import { columnOf } from "../../model.js";
 import { nameOf, textOf } from "../../parse/text.js";
-import { sourcesOf } from "../../usage.js";
-import { readRowChange } from "../dml.js";
+import { readRowChange, sourcesIn } from "../dml.js";
 import type { Rule, Scene } from "../rule.js";
 
 function whyNot({ step, schema }: Scene): string | false {
@@ -20,7 +20,7 @@ function whyNot({ step, schema }: Scene): string | false {
       !columnOf(own, nameOf(name)) &&
       body.mentions.has(name) &&
       body.mentions.has("select"));
-  const other = [...sourcesOf({ kind: "VIEW", body }, schema).keys()].find(isTable);
+  const other = sourcesIn(new Cursor(body.tokens, schema.dialect)).find(isTable);
   return (
     other !== undefined &&
     `it reads other rows, of ${schema.get("TABLE", nameOf(other))?.name.text ?? other}`

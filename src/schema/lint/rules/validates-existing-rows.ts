@@ -1,4 +1,5 @@
 import type { Change } from "../../change.js";
+import { allowsCommitTimestamp } from "../../options.js";
 import { alterationOf, type Rule, type Scene } from "../rule.js";
 
 /** What the change has Spanner check in every row, if anything. */
@@ -19,17 +20,13 @@ export function validationBy(change: Change, scene: Pick<Scene, "schema">): stri
   }
   const { old, next } = alterationOf(change, scene) ?? {};
   if (!old || !next) return false;
-  const commitTimestamps = [old, next].map(
-    ({ options, type }) =>
-      type.commitTimestamp || /true/i.test(options.get("allow_commit_timestamp") ?? ""),
-  );
   if (next.notNull && !old.notNull) return "NOT NULL";
   if (
     next.type.length < old.type.length ||
     (next.type.base !== old.type.base && next.type.base !== "BYTES")
   )
     return "the new type";
-  return Boolean(commitTimestamps[1] && !commitTimestamps[0]) && "commit timestamps";
+  return allowsCommitTimestamp(next) && !allowsCommitTimestamp(old) && "commit timestamps";
 }
 
 export const validatesExistingRows: Rule = {

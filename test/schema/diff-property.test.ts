@@ -2,10 +2,11 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { check, diff } from "../../dist/index.js";
+import { RUNS } from "../support/dice.js";
 import { Project } from "../support/project.js";
 import { DIALECTS, withEmulator } from "../support/spanner.js";
 
-const RUNS = Number(process.env.DIFF_RUNS ?? 40);
+const PAIRS = 20 * RUNS;
 const maybe = (arbitrary) => fc.option(arbitrary, { nil: undefined, freq: 3 });
 const flag = fc.boolean();
 
@@ -19,25 +20,32 @@ const table = fc.record({
   a: maybe(column),
   b: maybe(column),
   number: flag,
-  doubled: flag,
+  doubled: maybe(fc.record({ input: fc.constantFrom("n", "id"), stored: flag, chained: flag })),
+  measured: maybe(fc.constantFrom("a", "b")),
+  defaults: fc.array(maybe(fc.nat(1)), { minLength: 9, maxLength: 9 }),
+  identity: maybe(
+    fc.record({ skips: maybe(fc.constantFrom(9, 99)), counter: fc.constantFrom(1, 5) }),
+  ),
+  hinted: flag,
+  cast: flag,
   time: flag,
   commitTime: flag,
   ttl: maybe(fc.constantFrom(1, 30)),
-  check: maybe(fc.constantFrom("a", "b", "n")),
+  check: maybe(fc.constantFrom("a", "b", "n", "d")),
   reference: maybe(fc.constantFrom("t0", "t1", "t3")),
   index: maybe(
     fc.record({
-      on: fc.constantFrom("a", "b", "n"),
+      on: fc.constantFrom("a", "b", "n", "d"),
       unique: flag,
       descending: flag,
-      storing: fc.subarray(["a", "b", "n"]),
+      storing: fc.subarray(["a", "b", "n", "d"]),
     }),
   ),
   cascade: flag,
-  view: maybe(fc.subarray(["a", "b", "n"])),
+  view: maybe(fc.subarray(["a", "b", "n", "d"])),
   outerView: flag,
   watched: maybe(fc.subarray(["a", "b", "n"])),
-  sequence: flag,
+  sequence: maybe(fc.record({ skips: fc.constantFrom(9, 99), counter: fc.constantFrom(1, 5) })),
 });
 /** t2 is interleaved in t1, and t3 lives in a named schema. */
 const schemas = fc.record({
@@ -47,6 +55,46 @@ const schemas = fc.record({
   t3: maybe(table),
   retention: maybe(fc.constantFrom("2d", "7d")),
 });
+
+/** A type and two defaults for it, in GoogleSQL and in PostgreSQL. */
+const DEFAULTS = [
+  [
+    ["BOOL", "TRUE", "FALSE"],
+    ["boolean", "true", "NULL::boolean"],
+  ],
+  [
+    ["INT64", "-1", "1 + 2"],
+    ["bigint", "-1", "1 + 2"],
+  ],
+  [
+    ["FLOAT64", "1.5", "2"],
+    ["float8", "1.5::float8", "2"],
+  ],
+  [
+    ["NUMERIC", "NUMERIC '1.5'", "2"],
+    ["numeric", "1.50", "1.5"],
+  ],
+  [
+    ["STRING(MAX)", "'x'", "'X'"],
+    ["text", "$$x$$", "E'x\\ty'"],
+  ],
+  [
+    ["BYTES(MAX)", "b'x'", "b''"],
+    ["bytea", "'x'::bytea", "'\\x00'::bytea"],
+  ],
+  [
+    ["DATE", "'2020-01-01'", "CURRENT_DATE()"],
+    ["date", "DATE '2020-01-01'", "current_date"],
+  ],
+  [
+    ["TIMESTAMP", "'2020-01-01'", "CURRENT_TIMESTAMP()"],
+    ["timestamptz", "'2020-01-01'::timestamptz", "now()"],
+  ],
+  [
+    ["ARRAY<INT64>", "[1]", "[]"],
+    ["bigint[]", "ARRAY[1]", "'{}'::bigint[]"],
+  ],
+];
 
 function render(spec, dialect) {
   const pg = dialect === "postgresql";
@@ -59,7 +107,14 @@ function render(spec, dialect) {
   const [first, last, watches] = [names.includes("t3") ? ["CREATE SCHEMA other"] : [], [], []];
   for (const name of names) {
     const t = spec[name];
-    const has = (column) => (column === "n" ? t.number : t[column]);
+    const has = (column) =>
+      ({ n: t.number, d: t.number && t.doubled?.stored })[column] ?? t[column];
+    const generated = (sql, stored) =>
+      pg
+        ? `GENERATED ALWAYS AS (${sql}) ${stored ? "STORED" : "VIRTUAL"}`
+        : `AS (${sql})${stored ? " STORED" : ""}`;
+    const counting = ({ skips, counter }) =>
+      `BIT_REVERSED_POSITIVE${skips ? ` SKIP RANGE 1${pg ? "" : ","} ${skips}` : ""} START COUNTER WITH ${counter}`;
     const text = (column, { bytes, length, notNull, withDefault }) => {
       const type = pg
         ? bytes
@@ -70,7 +125,7 @@ function render(spec, dialect) {
         : `${bytes ? "BYTES" : "STRING"}(${length})`;
       return `${column} ${type}${notNull ? " NOT NULL" : ""}${withDefault && !bytes ? " DEFAULT ('x')" : ""}`;
     };
-    if (t.number && t.sequence) first.push(`CREATE SEQUENCE s_${name} BIT_REVERSED_POSITIVE`);
+    if (t.number && t.sequence) first.push(`CREATE SEQUENCE s_${name} ${counting(t.sequence)}`);
     const next = pg ? `nextval('s_${name}')` : `(GET_NEXT_SEQUENCE_VALUE(SEQUENCE s_${name}))`;
     const key = name === "t2" ? "PRIMARY KEY (id, sub)" : "PRIMARY KEY (id)";
     const items = [
@@ -78,7 +133,17 @@ function render(spec, dialect) {
       name === "t2" && `sub ${int} NOT NULL`,
       ...["a", "b"].map((column) => t[column] && text(column, t[column])),
       t.number && `n ${int}${t.sequence ? ` DEFAULT ${next}` : ""}`,
-      t.number && t.doubled && `d ${int} ${pg ? "GENERATED ALWAYS " : ""}AS (n * 2) STORED`,
+      t.number && t.doubled && `d ${int} ${generated(`${t.doubled.input} * 2`, t.doubled.stored)}`,
+      t.number && t.doubled?.chained && !pg && `e ${int} ${generated("d + 1", t.doubled.stored)}`,
+      t[t.measured] && `l ${int} ${generated(`length(${t.measured})`, false)}`,
+      t.identity && `k ${int} GENERATED BY DEFAULT AS IDENTITY (${counting(t.identity)})`,
+      ...t.defaults.map((choice, index) => {
+        const [type, ...values] = DEFAULTS[index][+pg];
+        return (
+          name === "t0" &&
+          `x${index} ${type}${choice === undefined ? "" : ` DEFAULT (${values[choice]})`}`
+        );
+      }),
       t.time && `t ${time}${t.commitTime && !pg ? " OPTIONS (allow_commit_timestamp = true)" : ""}`,
       has(t.check) && `CONSTRAINT c_${name} CHECK (${t.check} IS NOT NULL OR id > 0)`,
       pg && key,
@@ -110,8 +175,15 @@ function render(spec, dialect) {
     if (name === "t3") continue;
     if (t.view) {
       const columns = ["id", ...t.view.filter(has)];
+      const own = t.cast ? `CAST(x.id AS ${pg ? "text" : "STRING"}) AS id` : "x.id";
+      const hint = (text) => (pg ? `/*@ ${text} */` : `@{${text}}`);
+      const forced = t.hinted && has(t.index?.on) ? hint(`FORCE_INDEX=i_${name}`) : "";
+      const joined =
+        t.hinted && spec.t0.a
+          ? `JOIN ${hint("JOIN_METHOD=HASH_JOIN")} t0 AS z ON z.id = x.id WHERE z.a IS NULL`
+          : "";
       last.push(
-        `CREATE VIEW v_${name} SQL SECURITY INVOKER AS SELECT ${columns.map((column) => `x.${column}`).join(", ")} FROM ${name} AS x`,
+        `CREATE VIEW v_${name} SQL SECURITY INVOKER AS SELECT ${[own, ...columns.slice(1).map((column) => `x.${column}`)].join(", ")} FROM ${name} ${forced} AS x ${joined}`,
       );
       if (t.outerView)
         last.push(
@@ -143,6 +215,9 @@ async function dumpOf(project) {
         /(STORING|INCLUDE) \((.*)\)/,
         (_, word, list) => `${word} (${list.split(", ").sort()})`,
       )
+      .replace(/(?<=\S) +/g, " ")
+      .replace(/ START COUNTER WITH 1\b/, "")
+      .replace(/ DEFAULT NULL::\w+/g, "")
       .split(/,?\n/)
       .sort()
       .join("\n");
@@ -151,7 +226,7 @@ async function dumpOf(project) {
 
 withEmulator.each(DIALECTS)("diff in %s", (dialect) => {
   test("takes the emulator from any schema to any other, and back, with no false alarm from check", {
-    timeout: RUNS * 5000,
+    timeout: PAIRS * 5000,
   }, async () => {
     const property = fc.asyncProperty(schemas, schemas, async (first, second) => {
       const sides = [first, second].map((spec) => render(spec, dialect));
@@ -190,6 +265,6 @@ withEmulator.each(DIALECTS)("diff in %s", (dialect) => {
       ).toEqual([]);
       await Promise.all([project.dispose(), direct.dispose()]);
     });
-    await fc.assert(property, { seed: 5, numRuns: RUNS, endOnFailure: true });
+    await fc.assert(property, { seed: 5, numRuns: PAIRS, endOnFailure: true });
   });
 });

@@ -1,0 +1,105 @@
+import { meaningOf } from "../expression/meaning.js";
+import { inSchemaOf } from "../judge/names.js";
+import type { Constraint, Table } from "../model.js";
+import { needsOf } from "../needs.js";
+import { type Pair, sameConstraint } from "../sameness.js";
+import type { Schema } from "../schema.js";
+import { type Draft, statement, type Thing } from "./step.js";
+
+/**
+ * For each constraint of the first table, the same one of the second, if it has one. A constraint
+ * that one side leaves unnamed matches by its definition alone.
+ */
+export function counterparts(
+  tables: Pair<Table>,
+  schemas: Pair<Schema>,
+): Map<Constraint, Constraint> {
+  const matches = new Map<Constraint, Constraint>();
+  const free = new Set(tables[1].constraints);
+  const namesAgree = [
+    (a: Constraint, b: Constraint) => a.name?.key === b.name?.key,
+    (a: Constraint, b: Constraint) => !a.name || !b.name,
+  ];
+  for (const agree of namesAgree) {
+    for (const own of tables[0].constraints) {
+      const twin =
+        !matches.has(own) &&
+        [...free].find((other) => agree(own, other) && sameConstraint(own, other, tables, schemas));
+      if (twin && free.delete(twin)) matches.set(own, twin);
+    }
+  }
+  return matches;
+}
+
+export function diffConstraints(draft: Draft, old: Table, next: Table): void {
+  const twins = counterparts([old, next], draft.schemas);
+  const matched = new Set(twins.values());
+  const gone = old.constraints.filter((part) => !twins.has(part));
+  const added = next.constraints.filter((part) => !matched.has(part));
+  const unread = added.find(
+    (part) => part.kind === "check" && !meaningOf(part.expression, next, draft.to).parsed,
+  );
+  const replaced = gone.find(
+    ({ kind, name }) =>
+      kind === "check" && (!name || !unread?.name || name.key === unread.name.key),
+  );
+  if (unread && replaced) {
+    draft.unreadable(
+      old.name.text,
+      draft.render.constraint(replaced),
+      draft.render.constraint(unread),
+    );
+    return;
+  }
+
+  for (const constraint of gone) dropConstraint(draft, old, constraint);
+  for (const constraint of added) addConstraint(draft, next, constraint);
+  for (const [constraint, twin] of twins) {
+    const why = draft.displaced.get(constraint);
+    if (!why) continue;
+    dropConstraint(draft, old, constraint, `It is dropped while ${why}, and added again.`);
+    if (constraint.name) addConstraint(draft, next, twin, constraint.name);
+  }
+}
+
+function nameOf(table: Table, name: Constraint["name"]): Thing[] {
+  return name ? [{ kind: "TABLE", name: inSchemaOf(table, name) }] : [];
+}
+
+export function addConstraint(
+  draft: Draft,
+  table: Table,
+  constraint: Constraint,
+  name = constraint.name,
+): void {
+  const sql = `ALTER TABLE ${table.name.sql} ADD ${draft.render.constraint({ ...constraint, name })}`;
+  draft.add("add constraints", statement(sql), {
+    gives: nameOf(table, name),
+    needs: needsOf(table, draft.to).filter(({ part }) => part === constraint),
+  });
+}
+
+export function dropConstraint(
+  draft: Draft,
+  table: Table,
+  constraint: Constraint,
+  note?: string,
+): void {
+  const { name } = constraint;
+  if (!name) {
+    draft.impossible(
+      table.name.text,
+      `${draft.render.constraint(constraint)} must be dropped, and Spanner made up its name, which differs in each database`,
+      "Look the name up in INFORMATION_SCHEMA.TABLE_CONSTRAINTS, in a scripted migration, and drop it there.",
+    );
+    return;
+  }
+  draft.add(
+    "drop constraints",
+    statement(`ALTER TABLE ${table.name.sql} DROP CONSTRAINT ${name.sql}`, note),
+    {
+      takes: nameOf(table, name),
+      frees: [constraint],
+    },
+  );
+}

@@ -1,0 +1,98 @@
+import { meaningOf } from "../expression/meaning.js";
+import { type Index, includesName, type Name } from "../model.js";
+import { needsOf } from "../needs.js";
+import { optionChanges } from "../options.js";
+import { indexKey, sameExpression, textsKey } from "../sameness.js";
+import { type Draft, statement } from "./step.js";
+
+/** The options that ALTER INDEX can set. */
+const ALTERABLE = ["locality_group", "columnar_policy", "disable_search"];
+
+export function diffIndex(draft: Draft, old: Index | undefined, next: Index | undefined): void {
+  const { from, to, render } = draft;
+  if (old && next) {
+    const tables = [
+      from.get("TABLE", old.table) ?? old.table,
+      to.get("TABLE", next.table) ?? next.table,
+    ] as const;
+    const sameFilter = sameExpression([old.where, next.where], tables, draft.schemas);
+    const unread = ({ extras, where }: Index, side: 0 | 1) => [
+      ...extras,
+      ...(where && !sameFilter && !meaningOf(where, tables[side], to).parsed ? [where] : []),
+    ];
+    const [before, after] = [unread(old, 0), unread(next, 1)];
+    if (textsKey(before) !== textsKey(after)) {
+      const [a = "", b = ""] = [before, after].map((texts) =>
+        texts.map(({ sql }) => sql).join(" "),
+      );
+      draft.unreadable(old.name.text, a, b);
+      return;
+    }
+    if (sameFilter && canAlter(draft, old, next)) {
+      alterIndex(draft, old, next);
+      return;
+    }
+  }
+  if (old) {
+    const why = [old, ...searched(old)].map((part) => draft.displaced.get(part)).find(Boolean);
+    const cause = why
+      ? `It is dropped while ${why}`
+      : "Spanner cannot make this change to an index, so it is dropped";
+    const unguarded = old.unique ? " Nothing keeps its values unique meanwhile." : "";
+    const note =
+      next && `${cause}, and created again. Queries that need it suffer meanwhile.${unguarded}`;
+    draft.add("drop indexes", statement(render.drop(old), note), { takes: [old], frees: [old] });
+  }
+  // The index of a new table is created with it.
+  if (next && (from.get("TABLE", next.table) || !to.get("TABLE", next.table)))
+    draft.add("create indexes", statement(render.create(next)), {
+      gives: [next],
+      needs: needsOf(next, to),
+    });
+}
+
+function searched({ flavour, key }: Index): Name[] {
+  return flavour === "SEARCH INDEX" ? key.map(({ column }) => column) : [];
+}
+
+function canAlter({ displaced, render }: Draft, old: Index, next: Index): boolean {
+  const [before, after] = [searched(old), searched(next)];
+  const kept = before.filter((name) => includesName(after, name));
+  // PostgreSQL's reference has no syntax for the columns that an index searches.
+  const sameColumns = kept.length === before.length && kept.length === after.length;
+  return (
+    indexKey(old) === indexKey(next) &&
+    (sameColumns || (kept.length > 0 && !render.postgres)) &&
+    ![old, ...kept].some((part) => displaced.has(part)) &&
+    [...optionChanges(old.options, next.options).keys()].every((name) => ALTERABLE.includes(name))
+  );
+}
+
+function alterIndex(draft: Draft, old: Index, next: Index): void {
+  const { render, displaced } = draft;
+  const alter = `ALTER ${old.flavour} ${old.name.sql}`;
+  const needsBy = (part: object) => needsOf(next, draft.to).filter((need) => need.part === part);
+  const lists = [
+    [render.postgres ? "INCLUDE COLUMN" : "STORED COLUMN", old.storing, next.storing],
+    ["COLUMN", searched(old), searched(next)],
+  ] as const;
+  for (const [word, before, after] of lists) {
+    const kept = before.filter((name) => includesName(after, name) && !displaced.has(name));
+    for (const name of before.filter((some) => !kept.includes(some)))
+      draft.add("drop indexes", statement(`${alter} DROP ${word} ${name.sql}`), { frees: [name] });
+    for (const name of after.filter((some) => !includesName(kept, some)))
+      draft.add("create indexes", statement(`${alter} ADD ${word} ${name.sql}`), {
+        needs: needsBy(name),
+      });
+  }
+  const settings = render.settings(optionChanges(old.options, next.options));
+  if (settings.length === 0) return;
+  draft.add(
+    "create indexes",
+    settings.map((action) => statement(`${alter} ${action}`)),
+    {
+      needs: needsBy(next.options),
+      frees: [old.options],
+    },
+  );
+}

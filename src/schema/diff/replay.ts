@@ -1,0 +1,46 @@
+// Before statements are shown or written, they are applied to a copy of their source.
+import { abridge } from "../../base/words.js";
+import { applyStatement } from "../judge/apply.js";
+import { faultsOf } from "../judge/objects.js";
+import type { Refusal } from "../judge/refusal.js";
+import { nameOf, textOf } from "../parse/text.js";
+import type { Schema } from "../schema.js";
+import type { Obstacle } from "./step.js";
+
+/** Applies the statements to `schema`, up to the first that Spanner would refuse. */
+export function replay(
+  schema: Schema,
+  statements: readonly string[],
+  source = schema.copy(),
+): Obstacle | undefined {
+  for (const sql of statements) {
+    const refusal = applyStatement(schema, sql).find(
+      (some) =>
+        counts(some, source) && !source.get("STATEMENT", nameOf(textOf(sql, schema.dialect).key)),
+    );
+    if (refusal) {
+      const reason = `Spanner would refuse this statement. ${refusal.message.replace(/\.$/, "")}`;
+      return { object: abridge(sql, 100), reason, advice: refusal.fix };
+    }
+  }
+  return undefined;
+}
+
+/** A fault that the source has too is evidently none, and some things are often made elsewhere. */
+function counts({ doubt, need, message }: Refusal, source: Schema): boolean {
+  if (doubt === "docs") return false;
+  if (doubt === "absent") {
+    if (!need || need.kind === "ROLE") return false;
+    if (need.kind === "PROTO TYPE" && source.all("PROTO TYPE").length === 0) return false;
+    return source
+      .referrersOf(need.name)
+      .every((by) => !faultsOf(by, source).some((fault) => fault.need?.name.key === need.name.key));
+  }
+  return !source
+    .objects()
+    .some(
+      (object) =>
+        message.includes(object.name.text) &&
+        faultsOf(object, source).some((fault) => fault.message === message),
+    );
+}

@@ -1,0 +1,141 @@
+// A diff is a set of steps. Each says what it needs, provides and takes away, and their order
+// follows from that.
+import { type Kind, type Name, SHARING_NAMES } from "../model.js";
+import type { Aspect, Need } from "../needs.js";
+import type { Renderer } from "../render.js";
+import type { Schema } from "../schema.js";
+
+export interface DiffStatement {
+  readonly sql: string;
+  /** Whether it loses data, or shortens the time in which data can be recovered. */
+  readonly destructive: boolean;
+  /** What a reviewer should know about it. */
+  readonly notes: readonly string[];
+}
+
+/** A difference that no statement can remove in place. */
+export interface Obstacle {
+  readonly object: string;
+  readonly reason: string;
+  readonly advice: string;
+}
+
+/** The order where dependencies leave a choice. Data goes only after all that may fail on it. */
+export const PHASES = [
+  "revoke",
+  "drop views",
+  "narrow streams",
+  "drop indexes",
+  "drop constraints",
+  "create foundations",
+  "alter tables",
+  "drop generated columns",
+  "add generated columns",
+  "create tables",
+  "add constraints",
+  "create indexes",
+  "drop data",
+  "add policies",
+  "create views",
+  "grant",
+  "drop foundations",
+] as const;
+
+/** A name; a column by that name; or an aspect of that column. "*" is the set of its columns. */
+export interface Thing {
+  readonly kind: Kind;
+  readonly name: Name;
+  readonly column?: Pick<Name, "key" | "text"> | undefined;
+  readonly aspect?: Aspect;
+}
+
+export const ALL_COLUMNS = { key: "*", text: "*" };
+
+export function idOf({ kind, name, column, aspect }: Thing): string {
+  const space = (SHARING_NAMES as readonly Kind[]).includes(kind) ? "" : kind;
+  return `${space} ${name.key} ${column?.key ?? ""} ${aspect ?? ""}`;
+}
+
+export function idsOf(need: Need): string[] {
+  const { kind, name, column, pins = [] } = need;
+  if (!column) return [idOf(need)];
+  return [idOf({ kind, name }), idOf(need), ...pins.map((aspect) => idOf({ ...need, aspect }))];
+}
+
+export interface Step {
+  readonly phase: (typeof PHASES)[number];
+  /** They stay together. */
+  readonly statements: readonly DiffStatement[];
+  /** What must be there, as the target has it. */
+  readonly needs?: readonly Need[];
+  readonly gives?: readonly Thing[];
+  /** What it drops, or changes so that nothing may rely on it meanwhile. */
+  readonly takes?: readonly Thing[];
+  /** The objects and parts of the source that need nothing any more after it. */
+  readonly frees?: readonly object[];
+  /** What to displace when the step is in a cycle, for the need through which it is. */
+  breaker?(need: Need | undefined): object | undefined;
+}
+
+/** The steps for one object, and what they leave out. */
+export class Draft {
+  readonly steps: Step[] = [];
+  readonly obstacles: Obstacle[] = [];
+  readonly notes: string[] = [];
+  readonly from: Schema;
+  readonly to: Schema;
+  readonly schemas: readonly [Schema, Schema];
+  readonly render: Renderer;
+  /** Objects and parts that must make way for a change to what they depend on, and come back; and why. */
+  readonly displaced: ReadonlyMap<object, string>;
+
+  constructor({
+    from,
+    to,
+    render,
+    displaced,
+  }: Pick<Draft, "from" | "to" | "render" | "displaced">) {
+    this.from = from;
+    this.to = to;
+    this.schemas = [from, to];
+    this.render = render;
+    this.displaced = displaced;
+  }
+
+  add(
+    phase: Step["phase"],
+    statements: DiffStatement | readonly DiffStatement[],
+    links: Omit<Step, "phase" | "statements"> = {},
+  ): void {
+    const all = [statements].flat();
+    if (all.length > 0) this.steps.push({ phase, statements: all, ...links });
+  }
+
+  impossible(object: string, reason: string, advice = "Write that change by hand."): void {
+    this.obstacles.push({ object, reason, advice });
+  }
+
+  /** What spanshift cannot parse never causes a drop. */
+  unreadable(object: string, before: string, after: string): void {
+    this.impossible(
+      object,
+      `a clause that spanshift does not know changes from "${before}" to "${after}"`,
+    );
+  }
+}
+
+type Note = string | false | undefined;
+
+export function statement(sql: string, ...notes: readonly Note[]): DiffStatement {
+  return { sql, destructive: false, notes: notes.filter((note) => typeof note === "string") };
+}
+
+/** Marked if `loss` says what is lost. */
+export function destructive(sql: string, loss: Note, rename?: Note): DiffStatement {
+  const marked = statement(
+    sql,
+    loss && `DESTRUCTIVE: ${loss}`,
+    rename && `LIKELY RENAME: ${rename}`,
+  );
+  return { ...marked, destructive: Boolean(loss) };
+}

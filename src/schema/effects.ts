@@ -1,0 +1,158 @@
+// What each change does to a schema, if Spanner accepts it.
+
+import type { Dialect } from "../base/types.js";
+import type { Change, TableChange } from "./change.js";
+import {
+  type Constraint,
+  columnOf,
+  type Grant,
+  type Kind,
+  type Name,
+  type ObjectOf,
+  type SchemaObject,
+  type Sources,
+  schemaNameOf,
+  type Table,
+} from "./model.js";
+import { grantOf } from "./parse/grant.js";
+import { nameOf, textOf } from "./parse/text.js";
+
+/** What applying a change needs of a schema. */
+interface Store {
+  readonly dialect: Dialect;
+  get<K extends Kind>(kind: K, name: Name): ObjectOf<K> | undefined;
+  all<K extends Kind>(kind: K): ObjectOf<K>[];
+  referrersOf(name: Name): SchemaObject[];
+  sourcesFor(object: ObjectOf<"VIEW" | "PROPERTY GRAPH">): Sources;
+  put(object: SchemaObject): void;
+  remove(object: Pick<SchemaObject, "kind" | "name">): void;
+}
+
+export function applyChange(schema: Store, change: Change): void {
+  if (change.action === "create") {
+    const { object, ifExists } = change;
+    if (ifExists === "keep" && schema.get(object.kind, object.name)) return;
+    if (object.kind === "GRANT") for (const grant of grantsIn(schema, object)) schema.put(grant);
+    else
+      schema.put("sources" in object ? { ...object, sources: schema.sourcesFor(object) } : object);
+  } else if (change.action === "drop") {
+    const { kind, name, grant } = change;
+    for (const object of grant ? grantsIn(schema, grant) : name ? [{ name }] : schema.all(kind))
+      drop(schema, kind, object.name);
+  } else if (change.action === "alter") {
+    const object = schema.get(change.kind, change.name);
+    if (object) schema.put(change.update(object as never));
+  } else if (change.action === "unknown") {
+    const body = textOf(change.sql, schema.dialect);
+    const table = change.table && schema.get("TABLE", change.table);
+    if (table) schema.put({ ...table, alterations: [...table.alterations, body] });
+    else schema.put({ kind: "STATEMENT", name: nameOf(body.key), body, options: new Map() });
+  } else {
+    const table = schema.get("TABLE", change.table);
+    if (table && change.action === "rename") rename(schema, table, change.to, change.synonym);
+    else if (table) schema.put(altered(table, change));
+    if (change.action === "drop column")
+      revoke(schema, change.table, ({ column }) => column?.key === change.name.key);
+  }
+}
+
+const IN_SCHEMA: Readonly<Record<string, Kind>> = {
+  "ALL TABLES IN SCHEMA": "TABLE",
+  "ALL VIEWS IN SCHEMA": "VIEW",
+  "ALL SEQUENCES IN SCHEMA": "SEQUENCE",
+  "ALL CHANGE STREAMS IN SCHEMA": "CHANGE STREAM",
+};
+
+/** A grant on all of a schema's tables is one on each that it has now. */
+function grantsIn(schema: Store, grant: Grant): Grant[] {
+  const on = IN_SCHEMA[grant.on];
+  if (!on) return [grant];
+  const home = grant.target.key.replace(/^(default|public)$/, "");
+  return schema
+    .all(on)
+    .filter(({ name }) => schemaNameOf(name).toLowerCase() === home)
+    .map(({ name }) => grantOf({ ...grant, on, target: name }));
+}
+
+/** Privileges go with what they are on, and memberships with either role. */
+function drop(schema: Store, kind: Kind, name: Name): void {
+  schema.remove({ kind, name });
+  if (kind === "INDEX" || kind === "GRANT") return;
+  revoke(schema, name, ({ on, target }) =>
+    kind === "ROLE" ? on === "" : on !== "" && target.key === name.key,
+  );
+}
+
+function revoke(schema: Store, name: Name, goes: (grant: Grant) => boolean): void {
+  for (const object of schema.referrersOf(name))
+    if (object.kind === "GRANT" && goes(object)) schema.remove(object);
+}
+
+/** All but views and graphs follow a table to its new name. */
+function rename(schema: Store, table: Table, to: Name, synonym: Name | undefined): void {
+  const follow = (name: Name): Name => (name.key === table.name.key ? to : name);
+  schema.remove(table);
+  schema.put({ ...table, name: to, synonym: synonym ?? table.synonym });
+  for (const object of schema.referrersOf(table.name)) {
+    if (object.kind === "TABLE") {
+      const { interleave, constraints } = object;
+      schema.put({
+        ...object,
+        interleave: interleave && { ...interleave, parent: follow(interleave.parent) },
+        constraints: constraints.map((part) =>
+          part.kind === "check" ? part : { ...part, table: follow(part.table) },
+        ),
+      });
+    } else if (object.kind === "INDEX") {
+      const parent = object.parent && follow(object.parent);
+      schema.put({ ...object, table: follow(object.table), parent });
+    } else if (object.kind === "CHANGE STREAM" && object.watches !== "ALL") {
+      const watches = object.watches.map((watch) => ({ ...watch, table: follow(watch.table) }));
+      schema.put({ ...object, watches });
+    } else if (object.kind === "GRANT" && object.on === "TABLE") {
+      schema.remove(object);
+      schema.put(grantOf({ ...object, target: follow(object.target) }));
+    }
+  }
+}
+
+function altered(table: Table, change: TableChange): Table {
+  const { columns, constraints } = table;
+  switch (change.action) {
+    case "add column":
+      return columnOf(table, change.column.name)
+        ? table
+        : { ...table, columns: [...columns, change.column] };
+    case "drop column":
+      return { ...table, columns: columns.filter(({ name }) => name.key !== change.name.key) };
+    case "alter column":
+      return {
+        ...table,
+        columns: columns.map((column) =>
+          column.name.key === change.name.key ? change.update(column) : column,
+        ),
+      };
+    case "add constraint":
+      return { ...table, constraints: [...constraints, change.constraint] };
+    case "drop constraint": {
+      const [only, another] = constraintsCalled(table, change.name);
+      return { ...table, constraints: constraints.filter((part) => another || part !== only) };
+    }
+    case "alter table":
+      return change.update(table);
+    default:
+      return table;
+  }
+}
+
+/** The constraint of that name; or those without one for which Spanner may have made it up. */
+export function constraintsCalled(table: Table, name: Name): Constraint[] {
+  const bare = ({ key }: Name): string => key.slice(key.lastIndexOf(".") + 1);
+  const named = table.constraints.filter((part) => part.name && bare(part.name) === bare(name));
+  if (named.length > 0) return named;
+  return table.constraints.filter((part) => {
+    const start = part.kind === "check" ? "ck" : "fk";
+    const other = part.kind === "check" ? "" : `${bare(part.table)}_`;
+    return !part.name && bare(name).startsWith(`${start}_${bare(table.name)}_${other}`);
+  });
+}

@@ -1,0 +1,66 @@
+// A property graph with its defaults spelled out, as Cloud Spanner gives it back.
+import { type Graph, type GraphElement, includesName, type Name, type Table } from "../model.js";
+import { textOf } from "../parse/text.js";
+import { type Context, meaningOf } from "./meaning.js";
+import type { Read } from "./resolver.js";
+
+interface GraphMeaning {
+  readonly key: string;
+  readonly reads: readonly Read[];
+  /** The tables of which it takes all columns. */
+  readonly wholeTables: readonly Name[];
+}
+
+export function meaningOfGraph(graph: Graph, context: Context): GraphMeaning {
+  const reads: Read[] = [];
+  const wholeTables: Name[] = [];
+  const tableOf = ({ table }: GraphElement): Table | undefined => {
+    const source = graph.sources.get(table.key);
+    return source?.kind === "TABLE" ? source : undefined;
+  };
+  const keyOf = (element: GraphElement): readonly Name[] =>
+    element.key ?? tableOf(element)?.key?.map(({ column }) => column) ?? [];
+  const columns = ({ table }: GraphElement, names: readonly Name[]): string => {
+    reads.push(...names.map((column) => ({ kind: "TABLE" as const, name: table, column })));
+    return `(${names.map(({ key }) => key)})`;
+  };
+
+  const label = (
+    element: GraphElement,
+    { name, properties, except }: GraphElement["labels"][number],
+  ): string => {
+    const table = tableOf(element);
+    if (!properties) wholeTables.push(element.table);
+    const all = (table?.columns ?? [])
+      .filter((column) => !column.hidden && !includesName(except, column.name))
+      .map((column) => ({ name: column.name, value: textOf(column.name.sql, context.dialect) }));
+    const values = (properties ?? all).map((property) => {
+      const meaning = meaningOf(property.value, table ?? element.table, context);
+      reads.push(...meaning.reads);
+      return `${property.name.key}=${meaning.key}`;
+    });
+    const open = !properties && !table ? `all but ${except.map(({ key }) => key).sort()}` : "";
+    return `${name.key}(${values.sort()}${open})`;
+  };
+
+  const elements = graph.elements.map((element) => {
+    reads.push({ kind: "TABLE", name: element.table });
+    const ends = element.ends.map((end) => {
+      const node = graph.elements.find(({ alias }) => alias.key === end.node.key);
+      const referenced = node && columns(node, end.referenced ?? keyOf(node));
+      return `${columns(element, end.columns)} ${end.node.key} ${referenced}`;
+    });
+    const dynamic = [...element.dynamic].map(([what, name]) => what + columns(element, [name]));
+    const key = keyOf(element).toSorted((a, b) => (a.key < b.key ? -1 : 1));
+    const labels = element.labels.map((some) => label(element, some));
+    return [
+      element.table.key,
+      element.alias.key,
+      columns(element, key),
+      ends,
+      labels.sort(),
+      dynamic.sort(),
+    ].join(" ");
+  });
+  return { key: elements.sort().join("; "), reads, wholeTables };
+}

@@ -1,0 +1,82 @@
+// Expressions and queries of both dialects in one shape, with the names as they were written.
+
+export type Expression =
+  /** A column, perhaps after its table and before fields of its value. */
+  | { readonly kind: "name"; readonly path: readonly string[] }
+  /** `text` is null for NULL. `type` is empty where the context decides it. */
+  | { readonly kind: "value"; readonly type: string; readonly text: string | null }
+  | { readonly kind: "cast"; readonly type: string; readonly operand: Expression }
+  /** An operator or any other construct; or a call, whose name is in lower case and ends in "()". */
+  | { readonly kind: "operation"; readonly name: string; readonly operands: readonly Expression[] }
+  | { readonly kind: "sequence"; readonly name: string }
+  | { readonly kind: "lambda"; readonly parameters: readonly string[]; readonly body: Expression }
+  | { readonly kind: "star"; readonly path: readonly string[] }
+  | { readonly kind: "subquery"; readonly query: Query };
+
+export interface Query {
+  readonly with: readonly Named<Query>[];
+  readonly body: Select | SetOperation;
+  readonly order: readonly { readonly by: Expression; readonly direction: string }[];
+  readonly limit: Expression | undefined;
+  readonly offset: Expression | undefined;
+}
+
+export interface Select {
+  readonly kind: "select";
+  /** Such as DISTINCT or AS STRUCT. */
+  readonly modifiers: string;
+  readonly items: readonly { readonly value: Expression; readonly alias: string | undefined }[];
+  readonly from: Source | undefined;
+  readonly where: Expression | undefined;
+  readonly group: readonly Expression[];
+  readonly having: Expression | undefined;
+}
+
+interface SetOperation {
+  readonly kind: "set";
+  /** Such as UNION ALL. */
+  readonly operator: string;
+  readonly queries: readonly Query[];
+}
+
+export interface Named<T> {
+  readonly value: T;
+  readonly alias: string | undefined;
+  /** PostgreSQL's new names for the first columns. */
+  readonly columns: readonly string[];
+}
+
+export type Source =
+  /** A table, a view or a WITH query; in GoogleSQL also an array in a table to its left. */
+  | ({ readonly kind: "table" } & Named<readonly string[]>)
+  | ({ readonly kind: "subquery" } & Named<Query>)
+  | ({ readonly kind: "function"; readonly offset: string | undefined } & Named<Expression>)
+  | Join;
+
+export interface Join {
+  readonly kind: "join";
+  /** INNER, LEFT, RIGHT or FULL. */
+  readonly type: string;
+  readonly left: Source;
+  readonly right: Source;
+  readonly on: Expression | undefined;
+  readonly using: readonly string[] | "natural";
+}
+
+export function operation(name: string, ...operands: readonly Expression[]): Expression {
+  return { kind: "operation", name, operands };
+}
+
+export function value(type: string, text: string | null): Expression {
+  return { kind: "value", type, text };
+}
+
+/** There is no tree for some text. */
+export class NoTree {
+  /** Set when the text is sure to be wrong, rather than beyond the parser. */
+  readonly mistake: string | undefined;
+
+  constructor(mistake?: string) {
+    this.mistake = mistake;
+  }
+}

@@ -1,0 +1,86 @@
+// Whether the expressions, queries, options and unread clauses in a definition are sound.
+import type { Mistake } from "../change.js";
+import { type Meaning, meaningOfView } from "../expression/meaning.js";
+import type { Name, OptionMap, Text, View } from "../model.js";
+import { OPTION_NAMES } from "../options.js";
+import { mistakeInClause, slipFor } from "../parse/mistakes.js";
+import type { Schema } from "../schema.js";
+import { capitalised, invalid, type Refusal, refusals, type Verdict } from "./refusal.js";
+
+export function syntaxError({ message, line }: Mistake): Refusal {
+  return { rule: "syntax", message, fix: "Correct the statement.", basis: [], line };
+}
+
+export function clauseFaults(extras: readonly Text[], { dialect }: Schema): Verdict[] {
+  return extras.map(({ tokens }) => {
+    const mistake = mistakeInClause(tokens, dialect);
+    return mistake && syntaxError(mistake);
+  });
+}
+
+export function optionFaults(options: OptionMap): Verdict[] {
+  return [...options.keys()].map((name) => {
+    const meant = !OPTION_NAMES.includes(name) && slipFor(name, OPTION_NAMES);
+    return (
+      meant &&
+      syntaxError({ message: `There is no option ${name}. Did you mean ${meant}?`, line: 1 })
+    );
+  });
+}
+
+/** What holds for any expression or query. `title` says whose it is. */
+export function meaningFaults(meaning: Meaning, text: Text, title: string, basis: Name): Refusal[] {
+  const { mistake, strays, clashes } = meaning;
+  const [stray, clash] = [strays[0], clashes[0]];
+  const tables = [
+    basis,
+    ...meaning.reads.flatMap(({ kind, name }) => (kind === "TABLE" ? name : [])),
+  ];
+  return refusals(
+    mistake &&
+      syntaxError({
+        message: `Syntax error in ${title}, ${mistake}.`,
+        line: text.tokens[0]?.line ?? 1,
+      }),
+    stray && {
+      rule: "unknown-column",
+      message: `${capitalised(title)} uses ${stray}, which none of its tables has.`,
+      fix: "Correct the name, or add the column first.",
+      basis: tables,
+    },
+    clash &&
+      invalid(
+        `${capitalised(title)} has ${clash[0]} where ${clash[1]} is needed.`,
+        "Correct the value, or cast it.",
+        ...tables,
+      ),
+  );
+}
+
+export function viewFaults(view: View, schema: Schema): Refusal[] {
+  const meaning = meaningOfView(view, schema);
+  const { traits, outputs = [] } = meaning;
+  const title = `view ${view.name.text}`;
+  const fault = (problem: string, fix: string): Refusal =>
+    invalid(`${capitalised(title)} ${problem}.`, fix);
+  const names = outputs.map(({ name }) => name.toLowerCase());
+  const repeated = names.find((name, index) => name && names.indexOf(name) !== index);
+  const strict = schema.dialect === "googlesql";
+  return refusals(
+    meaningFaults(meaning, view.query, title, view.name),
+    !view.security &&
+      strict &&
+      fault("has no security type", "Add SQL SECURITY INVOKER before AS."),
+    strict && traits.has("star") && fault("selects *, which a view cannot", "List the columns."),
+    strict &&
+      traits.has("unqualified") &&
+      fault(
+        "has a column without its table, which a view cannot",
+        "Put the table or its alias before each column.",
+      ),
+    traits.has("ambiguous") &&
+      fault("has a column that more than one of its tables has", "Put the table before it."),
+    strict && names.includes("") && fault("has a column with no name", "Name it with AS."),
+    repeated && fault(`has two columns called ${repeated}`, "Rename one with AS."),
+  );
+}

@@ -1,0 +1,155 @@
+// Whether the names in a statement are well formed, free where it defines them, and right where it uses them.
+import { didYouMean } from "../../base/words.js";
+import { isReserved } from "../../sql/reserved.js";
+import { meaningOfView } from "../expression/meaning.js";
+import {
+  describeConstraint,
+  describeObject,
+  type Kind,
+  type Name,
+  type SchemaObject,
+  SHARING_NAMES,
+  schemaNameOf,
+  type Table,
+} from "../model.js";
+import type { Need } from "../needs.js";
+import { nameOf } from "../parse/text.js";
+import type { Schema } from "../schema.js";
+import { invalid, type Refusal, type Verdict } from "./refusal.js";
+
+export function malformedName(name: Name, { dialect }: Schema): Verdict {
+  if (name.sql.toLowerCase() === name.key && isReserved(name.sql, dialect)) {
+    const quoted = dialect === "postgresql" ? `"${name.text}"` : `\`${name.text}\``;
+    const fix = `Write ${quoted}, or choose another name.`;
+    return { rule: "syntax", message: `${name.sql} is a reserved word.`, fix, basis: [] };
+  }
+  return (
+    !/^([a-z]\w{0,127}\.)?[a-z]\w{0,127}$/.test(name.key) &&
+    !name.key.includes("${") &&
+    invalid(
+      `${name.sql} is no valid name.`,
+      "Use at most 128 letters, digits and underscores, starting with a letter.",
+    )
+  );
+}
+
+/** What has this name in the namespace that most objects, synonyms and constraints share. */
+export function holdersOf(schema: Schema, name: Name): { by: SchemaObject; what: string }[] {
+  const holders = SHARING_NAMES.flatMap((kind) => schema.get(kind, name) ?? []).map((by) => ({
+    by: by as SchemaObject,
+    what: describeObject(by),
+  }));
+  const bare = nameOf(name.text.slice(name.text.indexOf(".") + 1));
+  for (const by of new Set([name, bare].flatMap((some) => schema.referrersOf(some)))) {
+    if (by.kind !== "TABLE") continue;
+    if (by.synonym?.key === name.key) holders.push({ by, what: `synonym ${name.text}` });
+    for (const part of by.constraints) {
+      if (part.name && inSchemaOf(by, part.name).key === name.key)
+        holders.push({ by, what: describeConstraint(part, by) });
+    }
+  }
+  return holders;
+}
+
+/** A constraint lives in its table's schema. */
+export function inSchemaOf(table: Table, name: Name): Name {
+  const home = schemaNameOf(table.name);
+  return home && !schemaNameOf(name) ? nameOf(`${home}.${name.text}`) : name;
+}
+
+export function alreadyExists({ by, what }: { by: SchemaObject; what: string }): Refusal {
+  return {
+    rule: "already-exists",
+    message: `There is already ${/^[aeiou]/.test(what) ? "an" : "a"} ${what}.`,
+    fix: "Remove the statement, choose another name, or add IF NOT EXISTS.",
+    basis: [by.name],
+  };
+}
+
+export function wrongCase(written: Name, actual: Name, owner: Name, isSure: boolean): Verdict {
+  return (
+    written.text !== actual.text && {
+      rule: "name-case",
+      message: `${written.text} was created as ${actual.text}, and DDL must use the same letter case.`,
+      fix: `Write ${actual.sql}.`,
+      basis: [owner],
+      doubt: isSure ? undefined : "docs",
+    }
+  );
+}
+
+export function unknownObject(schema: Schema, kind: Kind, name: Name): Refusal {
+  const title = `${kind.toLowerCase()} ${name.text}`;
+  const [other] = (SHARING_NAMES as readonly Kind[]).includes(kind) ? holdersOf(schema, name) : [];
+  const refusal = { rule: "unknown-object", fix: "Correct the name, or create it first." } as const;
+  if (other)
+    return {
+      ...refusal,
+      message: `There is no ${title}, but the ${other.what}.`,
+      basis: [other.by.name],
+    };
+  if (schema.hasLost(kind, name) || (kind === "TABLE" && schema.hasLost("VIEW", name)))
+    return { ...refusal, message: `There is no ${title} any more.`, basis: [name] };
+  const candidates = schema
+    .all(kind)
+    .slice(-500)
+    .map((object) => object.name.text);
+  return {
+    ...refusal,
+    message: `Nothing before this creates the ${title}.${didYouMean(name.text, candidates)}`,
+    basis: [],
+    doubt: "absent",
+  };
+}
+
+export function unknownColumn(owner: Name, column: Name, known: readonly string[]): Refusal {
+  return {
+    rule: "unknown-column",
+    message: `${owner.text} has no column ${column.text}.${didYouMean(column.text, known)}`,
+    fix: "Correct the name, or add the column first.",
+    basis: [owner],
+  };
+}
+
+/** What is wrong with a name that an object uses. */
+export function unmet(need: Need, schema: Schema): Verdict {
+  const { kind, name, column, place } = need;
+  if (place === "guess") return false;
+  const isQuery = place === "query";
+  const target = kind === "TABLE" && isQuery ? schema.relation(name) : schema.get(kind, name);
+  if (!target) {
+    // A hint names an index without its schema.
+    const isHinted =
+      kind === "INDEX" && schema.all(kind).some((index) => index.name.key.endsWith(`.${name.key}`));
+    return !column && !isHinted && unknownObject(schema, kind, name);
+  }
+  // PostgreSQL's names are exact in queries too.
+  const isExact = !isQuery || (schema.dialect === "postgresql" && kind === "TABLE");
+  const isSure = place !== "loose";
+  if (!column)
+    return (
+      isExact && target.name.key === name.key && wrongCase(name, target.name, target.name, isSure)
+    );
+
+  const known =
+    target.kind === "TABLE"
+      ? target.columns.map((some) => some.name)
+      : target.kind === "VIEW"
+        ? meaningOfView(target, schema).outputs?.map((output) => nameOf(output.name))
+        : undefined;
+  // After a dot comes a field of a proto.
+  const key = column.key.split(".")[0];
+  const actual = known?.find((some) => some.key === key);
+  if (actual)
+    return isExact && key === column.key && wrongCase(column, actual, target.name, isSure);
+  const isHiddenKey = key === "rowid" && target.kind === "TABLE" && !target.key;
+  return (
+    known &&
+    !isHiddenKey &&
+    unknownColumn(
+      target.name,
+      column,
+      known.map(({ text }) => text),
+    )
+  );
+}

@@ -1,0 +1,53 @@
+import type { Name } from "../model.js";
+import type { Need } from "../needs.js";
+
+/** The rules of `check` under which refusals are reported. */
+export const REFUSAL_RULES = [
+  "syntax",
+  "missing-semicolon",
+  "proto-type-syntax",
+  "not-null-without-default",
+  "key-change",
+  "type-change",
+  "still-in-use",
+  "already-exists",
+  "unknown-object",
+  "unknown-column",
+  "unknown-constraint",
+  "name-case",
+  "invalid-definition",
+] as const;
+
+/** A reason for which Spanner would refuse a statement. */
+export interface Refusal {
+  readonly rule: (typeof REFUSAL_RULES)[number];
+  readonly message: string;
+  readonly fix: string;
+  /** The objects whose definitions it rests on. None, if the statement alone shows it. */
+  readonly basis: readonly Name[];
+  /**
+   * Why Spanner may accept the statement after all. `absent`: it rests on there being no such
+   * object, and a database may hold what no migration created. `docs`: only the docs say so, and
+   * the emulator accepts it.
+   */
+  readonly doubt?: "absent" | "docs" | undefined;
+  /** What is missing, or is in the way. */
+  readonly need?: Need;
+  /** Within the statement, for a mistake of syntax. */
+  readonly line?: number;
+}
+
+/** Each check gives a refusal, or something false. */
+export type Verdict = Refusal | false | undefined | "" | 0;
+
+export function refusals(...verdicts: readonly (Verdict | readonly Verdict[])[]): Refusal[] {
+  return verdicts.flat().filter((verdict): verdict is Refusal => Boolean(verdict));
+}
+
+export function invalid(message: string, fix: string, ...basis: readonly Name[]): Refusal {
+  return { rule: "invalid-definition", message, fix, basis };
+}
+
+export function capitalised(text: string): string {
+  return text.charAt(0).toUpperCase() + text.slice(1);
+}

@@ -1,0 +1,85 @@
+// Tells a slip of the hand from syntax that Spanner may have gained since this was written. The
+// first is an error. The second is kept as text.
+import type { Dialect } from "../../base/types.js";
+import { abridge, editDistance } from "../../base/words.js";
+import type { Token } from "../../sql/lexer.js";
+import type { Mistake } from "../change.js";
+import { BASE_TYPES, POSTGRES_TYPES } from "../types.js";
+import { type NotUnderstood, spell } from "./text.js";
+
+const TYPE_WORDS = [...BASE_TYPES, ...POSTGRES_TYPES.keys(), "ARRAY"].map(
+  (type) => type.split(" ")[0] ?? "",
+);
+
+const KEYWORDS = new Set([
+  ...TYPE_WORDS,
+  ...`ACTION ADD ALTER ALWAYS ANALYZE AS ASC AUTO_INCREMENT BIT_REVERSED_POSITIVE BUNDLE BY CASCADE
+  CHANGE CHECK COLUMN COLUMNAR CONSTRAINT COUNTER CREATE DATABASE DEFAULT DELETE DELETION DESC DROP
+  ENFORCED EXISTS FOR FOREIGN FUNCTION GENERATED GRANT GRAPH GROUP HIDDEN IDENTITY IF IN INCLUDE
+  INDEX INTERLEAVE KEY LOCALITY MODEL NO NOT NULL NULL_FILTERED ON OPTIONS OR ORDER PARENT PARTITION
+  PLACEMENT POLICY PRIMARY PROPERTY PROTO RANGE REFERENCES RENAME REPLACE RESTART REVOKE ROLE ROW
+  SCHEMA SEARCH SEQUENCE SET SKIP START STORED STORING STREAM SYNONYM TABLE TO TTL TYPE UNIQUE
+  UPDATE VECTOR VIEW VIRTUAL WHERE WITH`.split(/\s+/),
+]);
+
+/** The word that `word` is a slip for: one letter off, or two in a long word or if swapped. */
+export function slipFor(word: string, known: Iterable<string>): string | undefined {
+  const letters = (text: string): string => [...text].sort().join("");
+  return [...known].find((candidate) => {
+    if (candidate.length < 3 || Math.abs(candidate.length - word.length) > 2) return false;
+    const distance = editDistance(word, candidate);
+    return distance <= (word.length > 6 || letters(word) === letters(candidate) ? 2 : 1);
+  });
+}
+
+function mistakeAt(tokens: readonly Token[], rest: string): Mistake {
+  const place = tokens[0] ? `"${abridge(spell(tokens.slice(0, 4)), 60)}"` : "its end";
+  return { message: `Syntax error at ${place}${rest}`, line: tokens[0]?.line ?? 1 };
+}
+
+/** The first word that is no keyword, and the keyword that it is a slip for, if any. */
+function strangerIn(tokens: readonly Token[]): { token?: Token | undefined; advice: string } {
+  const token = tokens.find(({ keyword = "" }) => !KEYWORDS.has(keyword));
+  const meant = token?.type === "word" && slipFor(token.keyword ?? "", KEYWORDS);
+  return { token, advice: meant ? `. Did you mean ${meant}?` : "" };
+}
+
+/** What is wrong with a statement that could not be read, if it is sure to be wrong. */
+export function mistakeInStatement(
+  { rest, expected }: NotUnderstood,
+  statement: readonly Token[],
+): Mistake | undefined {
+  if (expected) return mistakeAt(rest, `: expected ${expected}.`);
+  const { token, advice } = strangerIn(rest);
+  if (advice) return mistakeAt(rest, advice);
+  return token?.type === "word" ? undefined : mistakeAt(rest.length > 0 ? rest : statement, ".");
+}
+
+/** What is wrong with a clause that could not be read, if it is sure to be wrong. */
+export function mistakeInClause(tokens: readonly Token[], dialect: Dialect): Mistake | undefined {
+  const [first, second, third] = tokens;
+  const startsColumn =
+    TYPE_WORDS.includes(second?.keyword ?? "") || (dialect === "googlesql" && third?.text === ".");
+  if (startsColumn || /^(CONSTRAINT|CHECK|FOREIGN|SYNONYM)$/.test(first?.keyword ?? ""))
+    return mistakeAt(tokens, ". Is a comma missing before it?");
+  const { token, advice } = strangerIn(tokens);
+  return advice || token !== first || first?.type !== "word"
+    ? mistakeAt(tokens, advice || ".")
+    : undefined;
+}
+
+const CLOSERS: Readonly<Record<string, string>> = { "(": ")", "[": "]", "{": "}" };
+
+export function unbalancedIn(tokens: readonly Token[]): Mistake | undefined {
+  const open: number[] = [];
+  for (let index = 0; index < tokens.length; index++) {
+    const { type, text } = tokens[index] as Token;
+    if (type !== "symbol") continue;
+    if (CLOSERS[text]) open.push(index);
+    else if (")]}".includes(text) && CLOSERS[tokens[open.pop() ?? -1]?.text ?? ""] !== text)
+      return mistakeAt(tokens.slice(index), ": this closes nothing.");
+  }
+  return open.length > 0
+    ? mistakeAt(tokens.slice(open.at(-1)), ": it is never closed.")
+    : undefined;
+}
