@@ -10,6 +10,7 @@ import { offlineOptionsOf, readOptionsOf, runsIn } from "../engine/plan/read-opt
 import { isSkippedOnEmulator } from "../engine/run/step-runner.js";
 import { loadChain } from "../migrations/chain.js";
 import { label } from "../migrations/migration.js";
+import type { Change } from "../schema/change.js";
 import type { Difference } from "../schema/diff/diff.js";
 import { describeDifference, diffSchemas, isSame } from "../schema/diff/diff.js";
 import { fillBlindSpots, NOT_ON_EMULATOR } from "../schema/diff/live-view.js";
@@ -77,8 +78,9 @@ export async function diffSides(options: DiffOptions): Promise<DiffResult> {
 
   // The migrations are read as the environment that they are compared with would run them.
   const config = (!options.env && configs.find(Boolean)) || loadConfig(options);
+  const parsed = new Map<string, Change[]>();
   const sides = await Promise.all(
-    names.map((name, index) => live[index] ?? offlineSide(name, config, options, dialect)),
+    names.map((name, index) => live[index] ?? offlineSide(name, config, options, dialect, parsed)),
   );
   return compare(sides[0] as Side, sides[1] as Side, config, options, diffSchemas);
 }
@@ -125,11 +127,12 @@ export async function offlineSide(
   config: Config,
   options: Options,
   detected?: Dialect,
+  parsed?: Map<string, Change[]>,
 ): Promise<Side> {
   const read = offlineOptionsOf(config, detected);
   await loadParser(read.dialect);
   if (name !== "migrations")
-    return { schema: schemaInFile(name, options.cwd, read), unanalysed: [] };
+    return { schema: schemaInFile(name, options.cwd, read, parsed), unanalysed: [] };
   const chain = await loadChain(config.migrationsDir, emitterOf(options));
   return schemaAfter(
     chain.filter((migration) => runsIn(migration, config)),

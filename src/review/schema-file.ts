@@ -12,11 +12,13 @@ import { Schema } from "../schema/schema.js";
 import { kindOf, runsOn, verbOf } from "../sql/classify.js";
 import { splitScript } from "../sql/split.js";
 
-/** The schema that a file of DDL declares. What a mistake in it leaves out would be dropped, so it is refused. */
+/** The schema that a file of DDL declares. What a mistake in it leaves out would be dropped, so it is refused.
+ * Two files that share `parsed` share the objects that they declare alike, which need no comparing. */
 export function schemaInFile(
   path: string,
   cwd: string | undefined,
   { dialect, variables }: ReadOptions,
+  parsed = new Map<string, Change[]>(),
 ): Schema {
   const file = resolve(cwd ?? ".", path);
   const text = readTextFile(file, "usage");
@@ -33,11 +35,12 @@ export function schemaInFile(
     if (runsOn(sql, dialect))
       refuse("another statement starts inside this one; is a semicolon missing?");
     if (kindOf(sql, dialect) !== "ddl" || BATCH_MARKER.test(sql)) continue;
-    const changes = parseDdl(sql, dialect);
+    const changes = parsed.get(sql) ?? parseDdl(sql, dialect);
+    parsed.set(sql, changes);
     const verb = changes[0]?.action === "unknown" && verbOf(sql, dialect);
     if (verb !== false && !/^(CREATE|ALTER|DROP|GRANT|REVOKE|RENAME)$/.test(verb))
       refuse(`${verb} starts no statement that spanshift knows`);
-    for (const refusal of applyStatement(schema, sql, { changes })) {
+    for (const refusal of applyStatement(schema, sql, { changes, inAnyOrder: true })) {
       const problem = problemOf(refusal, changes[0]);
       if (problem) refuse(problem, refusal.line);
     }

@@ -69,13 +69,19 @@ export function describeNeeder({ by, part }: Pick<Need, "by" | "part">): string 
 
 /** What needs an object, or one of its columns. */
 export function usesOf(schema: Schema, name: Name): Need[] {
-  const users = new Set([schema.get("TABLE", name) ?? [], schema.referrersOf(name)].flat());
-  return [...users]
+  const own = schema.get("TABLE", name);
+  const users = schema.referrersOf(name).filter((by) => by !== own);
+  return (own ? [own, ...users] : users)
     .flatMap((by) => needsOf(by, schema))
     .filter((need) => need.name.key === name.key);
 }
 
-export function needsOf(object: SchemaObject, schema: Schema): Need[] {
+/** Without those of the `settled` columns and constraints. */
+export function needsOf(
+  object: SchemaObject,
+  schema: Schema,
+  settled?: ReadonlySet<object>,
+): Need[] {
   const finder = new NeedFinder(object, schema);
   const home =
     object.kind !== "GRANT" &&
@@ -85,7 +91,7 @@ export function needsOf(object: SchemaObject, schema: Schema): Need[] {
   if (home) finder.object("SCHEMA", nameOf(home), "loose");
   switch (object.kind) {
     case "TABLE":
-      finder.table(object);
+      finder.table(object, settled);
       break;
     case "INDEX":
       finder.index(object);
@@ -188,12 +194,13 @@ class NeedFinder {
     }
   }
 
-  table(table: Table): void {
+  table(table: Table, settled: ReadonlySet<object> | undefined): void {
     const { name, interleave, ttl } = table;
     const key = table.key?.map(({ column }) => column) ?? [];
     this.columns(name, key, "ddl");
     this.#group(table.options);
     for (const column of table.columns) {
+      if (settled?.has(column)) continue;
       this.#part = column;
       if (!isBuiltIn(column.type) && this.#schema.dialect === "googlesql")
         this.object("PROTO TYPE", nameOf(column.type.base), "query");
@@ -202,6 +209,7 @@ class NeedFinder {
       this.#expression(column.generated?.expression, table, true);
     }
     for (const constraint of table.constraints) {
+      if (settled?.has(constraint)) continue;
       this.#part = constraint;
       if (constraint.kind === "check") {
         this.#expression(constraint.expression, table, true);

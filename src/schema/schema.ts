@@ -14,6 +14,8 @@ type Undo = Map<string, SchemaObject | undefined>;
 export class Schema {
   readonly dialect: Dialect;
   #objects = new Map<string, SchemaObject>();
+  /** The same by the keys of their names, which is quicker to look up. */
+  #named = new Map<string, readonly SchemaObject[]>();
   /** For each name, the objects that have ever referred to it, so that finding them is not a scan. */
   readonly #referrers = new Map<string, Set<string>>();
   /** The objects that `#referrers` does not know of yet. */
@@ -39,7 +41,13 @@ export class Schema {
   }
 
   get<K extends Kind>(kind: K, name: Pick<Name, "key">): ObjectOf<K> | undefined {
-    return this.#objects.get(`${kind} ${name.key}`) as ObjectOf<K> | undefined;
+    for (const object of this.named(name)) if (object.kind === kind) return object as ObjectOf<K>;
+    return undefined;
+  }
+
+  /** The objects of any kind that have this name. */
+  named({ key }: Pick<Name, "key">): readonly SchemaObject[] {
+    return this.#named.get(key) ?? [];
   }
 
   /** What a query reads by this name: a table, a view, or a table's synonym. */
@@ -100,6 +108,7 @@ export class Schema {
   copy(): Schema {
     const copy = new Schema(this.dialect);
     copy.#objects = new Map(this.#objects);
+    copy.#named = new Map(this.#named);
     copy.#unindexed = new Set(this.#objects.keys());
     return copy;
   }
@@ -163,7 +172,12 @@ export class Schema {
   }
 
   #set(id: string, object: SchemaObject | undefined): void {
-    if (this.#undo && !this.#undo.has(id)) this.#undo.set(id, this.#objects.get(id));
+    const old = this.#objects.get(id);
+    const name = (object ?? old)?.name;
+    if (!name) return;
+    if (this.#undo && !this.#undo.has(id)) this.#undo.set(id, old);
+    const others = this.named(name).filter((other) => other !== old);
+    this.#named.set(name.key, object ? [...others, object] : others);
     if (object) this.#objects.set(id, object);
     else this.#objects.delete(id);
     this.#unindexed.add(id);

@@ -121,20 +121,25 @@ export class Cursor {
 
   /** Takes the inside of the parentheses that come next, if they do. */
   group(): Cursor | undefined {
-    if (!this.accept("(")) return undefined;
-    const inside = this.until(")");
-    this.accept(")");
-    return inside;
+    if (this.peek()?.keyword !== "(") return undefined;
+    this.#at++;
+    return this.#through(")");
   }
 
   /** Takes all that is left, cut at the commas outside brackets. */
   items(): Cursor[] {
     const items: Cursor[] = [];
-    while (!this.done) {
-      items.push(this.until(","));
-      this.accept(",");
-    }
+    while (!this.done) items.push(this.#through(","));
     return items;
+  }
+
+  /** Takes tokens up to a symbol outside all brackets, and steps over that. */
+  #through(symbol: string): Cursor {
+    const start = this.#at;
+    while (!this.done && this.peek()?.keyword !== symbol) this.skip();
+    const inside = this.over(start);
+    if (!this.done) this.#at++;
+    return inside;
   }
 
   /** The tokens that are left, without taking them. */

@@ -1,4 +1,4 @@
-import { meaningOf } from "../expression/meaning.js";
+import { hasTree } from "../expression/parser.js";
 import { VIA_NEW_COLUMN, whyNotAlterable } from "../judge/columns.js";
 import { type Column, columnOf, isKeyColumn, type Table, type Text } from "../model.js";
 import { changedAspects, type Need, needsOf } from "../needs.js";
@@ -76,7 +76,7 @@ class Columns {
 
   alter(old: Column, next: Column): void {
     const draft = this.#draft;
-    const [from, to] = this.#tables;
+    const [from] = this.#tables;
     const title = this.#title(old);
     if (textsKey(old.extras) !== textsKey(next.extras)) {
       const [a = "", b = ""] = [old, next].map(({ extras }) =>
@@ -94,7 +94,7 @@ class Columns {
       next.generated &&
       (regenerated || revealed || why || aspects.includes("type"))
     ) {
-      if (regenerated && !meaningOf(next.generated.expression, to, draft.to).parsed) {
+      if (regenerated && !hasTree(next.generated.expression, draft.to.dialect)) {
         draft.unreadable(title, old.generated.expression.sql, next.generated.expression.sql);
         return;
       }

@@ -1,4 +1,4 @@
-import { meaningOf } from "../expression/meaning.js";
+import { hasTree } from "../expression/parser.js";
 import { inSchemaOf } from "../judge/names.js";
 import type { Constraint, Table } from "../model.js";
 import { needsOf } from "../needs.js";
@@ -37,7 +37,7 @@ export function diffConstraints(draft: Draft, old: Table, next: Table): void {
   const gone = old.constraints.filter((part) => !twins.has(part));
   const added = next.constraints.filter((part) => !matched.has(part));
   const unread = added.find(
-    (part) => part.kind === "check" && !meaningOf(part.expression, next, draft.to).parsed,
+    (part) => part.kind === "check" && !hasTree(part.expression, draft.to.dialect),
   );
   const replaced = gone.find(
     ({ kind, name }) =>

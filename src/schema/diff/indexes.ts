@@ -1,4 +1,4 @@
-import { meaningOf } from "../expression/meaning.js";
+import { hasTree } from "../expression/parser.js";
 import { type Index, includesName, type Name } from "../model.js";
 import { needsOf } from "../needs.js";
 import { optionChanges } from "../options.js";
@@ -16,11 +16,11 @@ export function diffIndex(draft: Draft, old: Index | undefined, next: Index | un
       to.get("TABLE", next.table) ?? next.table,
     ] as const;
     const sameFilter = sameExpression([old.where, next.where], tables, draft.schemas);
-    const unread = ({ extras, where }: Index, side: 0 | 1) => [
+    const unread = ({ extras, where }: Index) => [
       ...extras,
-      ...(where && !sameFilter && !meaningOf(where, tables[side], to).parsed ? [where] : []),
+      ...(where && !sameFilter && !hasTree(where, to.dialect) ? [where] : []),
     ];
-    const [before, after] = [unread(old, 0), unread(next, 1)];
+    const [before, after] = [unread(old), unread(next)];
     if (textsKey(before) !== textsKey(after)) {
       const [a = "", b = ""] = [before, after].map((texts) =>
         texts.map(({ sql }) => sql).join(" "),

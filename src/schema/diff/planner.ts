@@ -41,7 +41,7 @@ class Planner {
     const gone = this.from.objects().filter(({ kind, name }) => !this.to.get(kind, name));
     let stale: Subject[] = [...gone.reverse(), ...this.to.objects()];
     for (;;) {
-      for (const subject of stale) this.#draft(subject);
+      for (const subject of stale) this.#draft(subject, this.displaced.size > 0);
       const drafts = [...this.#drafts.values()];
       const steps = drafts.flatMap((draft) => draft.steps);
       steps.sort((a, b) => PHASES.indexOf(a.phase) - PHASES.indexOf(b.phase));
@@ -62,9 +62,10 @@ class Planner {
     }
   }
 
-  #draft({ kind, name }: Subject): void {
-    const draft = new Draft(this);
+  #draft({ kind, name }: Subject, isDisplaced: boolean): void {
     const [old, next] = [this.from.get(kind, name), this.to.get(kind, name)];
+    if (old === next && (kind === "TABLE" || kind === "INDEX") && !isDisplaced) return;
+    const draft = new Draft(this);
     if (kind === "TABLE") diffTable(draft, this.from.get(kind, name), this.to.get(kind, name));
     else if (kind === "INDEX") diffIndex(draft, this.from.get(kind, name), this.to.get(kind, name));
     else diffObject(draft, old, next, this.#databaseName);

@@ -1,6 +1,6 @@
 // What the model keeps as text. It is compared as text, said to be so, and never causes a drop.
 import { abridge } from "../../base/words.js";
-import { meaningOf, meaningOfView } from "../expression/meaning.js";
+import { hasTree } from "../expression/parser.js";
 import { describeObject, type SchemaObject, type Text } from "../model.js";
 import type { Schema } from "../schema.js";
 import type { Obstacle, Step } from "./step.js";
@@ -17,7 +17,7 @@ export function unreadIn(schema: Schema): Unread[] {
     const found = (mayDefine: boolean, texts: readonly (Text | false | undefined)[]): Unread[] =>
       texts.flatMap((text) => (text ? { text, owner, mayDefine } : []));
     const unparsed = (text: Text | undefined): Text | false | undefined =>
-      text && !meaningOf(text, owner.name, schema).parsed && text;
+      text && !hasTree(text, schema.dialect) && text;
     switch (owner.kind) {
       case "TABLE": {
         const { columns, constraints } = owner;
@@ -35,7 +35,7 @@ export function unreadIn(schema: Schema): Unread[] {
       case "INDEX":
         return found(false, [...owner.extras, unparsed(owner.where)]);
       case "VIEW":
-        return found(false, [!meaningOfView(owner, schema).parsed && owner.query]);
+        return found(false, [!hasTree(owner.query, schema.dialect, true) && owner.query]);
       case "FUNCTION":
       case "STATEMENT":
         return found(owner.kind === "STATEMENT", [owner.body]);

@@ -21,8 +21,6 @@ export interface Meaning {
   readonly key: string;
   /** False when there is no tree. The key is then that of the text, and nothing else is known. */
   readonly parsed: boolean;
-  /** Where the text is sure to be wrong: `at "x"`. */
-  readonly mistake?: string | undefined;
   readonly reads: readonly Read[];
   readonly traits: ReadonlySet<Trait>;
   readonly strays: readonly string[];
@@ -32,9 +30,9 @@ export interface Meaning {
   readonly outputs?: readonly Output[] | undefined;
 }
 
-function unparsed(text: Text, { mistake }: NoTree): Meaning {
+function unparsed(text: Text): Meaning {
   const nothing = { reads: [], traits: new Set<Trait>(), strays: [], clashes: [] };
-  return { key: text.key, parsed: false, mistake, ...nothing };
+  return { key: text.key, parsed: false, ...nothing };
 }
 
 function summary(resolver: QueryResolver, key: string, { hints }: Parsed): Meaning {
@@ -82,7 +80,7 @@ export function meaningOf(
   wanted?: Column | "BOOL",
 ): Meaning {
   const parsed = treeOf(text, context.dialect, false);
-  if (parsed instanceof NoTree) return unparsed(text, parsed);
+  if (parsed instanceof NoTree) return unparsed(text);
   const { dialect, timeZone } = context;
   const resolver = new QueryResolver({ dialect, timeZone, relation: () => undefined });
   const scope = (): typeof NO_NAMES => {
@@ -123,8 +121,7 @@ export function meaningOver(
   unordered = false,
 ): Meaning {
   const parsed = treeOf(view.query, context.dialect, true);
-  if (parsed instanceof NoTree) return unparsed(view.query, parsed);
-  if (parsed.tree.kind !== "subquery") return unparsed(view.query, new NoTree());
+  if (parsed instanceof NoTree || parsed.tree.kind !== "subquery") return unparsed(view.query);
   const { dialect, timeZone } = context;
   const relation = (name: Name): Relation | undefined =>
     name.key === view.name.key ? undefined : relationOf(find(name), context);

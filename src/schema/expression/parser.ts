@@ -30,6 +30,10 @@ export function treeOf(text: Text, dialect: Dialect, isQuery: boolean): Parsed |
   return result;
 }
 
+export function hasTree(text: Text, dialect: Dialect, isQuery = false): boolean {
+  return !(treeOf(text, dialect, isQuery) instanceof NoTree);
+}
+
 function parse(text: Text, dialect: Dialect, isQuery: boolean): Parsed | NoTree {
   const { tokens, hints } = takeHints(text.tokens, dialect);
   if (isTooDeep(tokens)) return new NoTree();

@@ -4,46 +4,61 @@ import { runsOn } from "../../sql/classify.js";
 import { Cursor } from "../../sql/cursor.js";
 import type { Change } from "../change.js";
 import { describeObject, type Name, type SchemaObject } from "../model.js";
+import { usesOf } from "../needs.js";
 import { parseDdl } from "../parse/statement.js";
 import type { Schema } from "../schema.js";
 import { refusalsOf } from "./changes.js";
 import { stillInUse } from "./columns.js";
-import { syntaxError } from "./expressions.js";
-import { faultsOf } from "./objects.js";
+import { faultsOf, lacks } from "./objects.js";
 import { type Refusal, refusals } from "./refusal.js";
+import { mistakesIn, syntaxError } from "./syntax.js";
 import { tablesUnder } from "./tables.js";
 
-interface Hooks {
+interface Settings {
   /** What the statement does, if the caller has parsed it. */
   readonly changes?: readonly Change[];
   /** Sees each change while the schema is as it was before that one. */
   onChange?(change: Change): void;
+  /** For a file that declares things in any order: a definition is not yet held against the others. */
+  readonly inAnyOrder?: boolean;
 }
 
 /**
  * Applies a DDL statement to the model, and returns the reasons for which Spanner would refuse it.
  * It is applied even then, as far as it can be, so that one mistake is not blamed for many.
  */
-export function applyStatement(schema: Schema, sql: string, hooks: Hooks = {}): Refusal[] {
-  const { changes = parseDdl(sql, schema.dialect), onChange } = hooks;
+export function applyStatement(schema: Schema, sql: string, settings: Settings = {}): Refusal[] {
+  const { changes = parseDdl(sql, schema.dialect), onChange, inAnyOrder } = settings;
   const found = misspelled(sql, changes, schema);
+  const isRefused = (): boolean => found.some(({ doubt }) => !doubt);
   const losses: Loss[] = [];
   const undo = schema.recording(() => {
     for (const change of changes) {
       onChange?.(change);
-      if (found.every(({ doubt }) => doubt)) found.push(...refusalsOf(change, schema));
+      if (!isRefused()) found.push(...refusalsOf(change, schema));
       losses.push(...lossesBy(change, schema));
       if (change.action !== "unknown" || !change.mistake) schema.apply(change);
     }
   });
-  if (found.some(({ doubt }) => !doubt)) return found;
 
-  const affected = affectedBy(changes, losses, schema);
-  const faultsNow = (): Refusal[] =>
-    affected.flatMap(({ kind, name }) => {
+  const defined = definedBy(changes, schema);
+  const settled = settledParts(undo.values());
+  if (found[0]?.rule !== "missing-semicolon")
+    found.unshift(...defined.flatMap((object) => mistakesIn(object, schema.dialect, settled)));
+  if (isRefused() || inAnyOrder) return found;
+
+  // A new row deletion policy is held against all that hangs on its table.
+  const expires = changes.some((change) => "form" in change && change.form === "add ttl");
+  const reached = defined.flatMap((object) =>
+    expires && object.kind === "TABLE" ? tablesUnder(object, schema) : [],
+  );
+  const faultsNow = (): Refusal[] => [
+    ...[...defined, ...reached].flatMap(({ kind, name }) => {
       const object = schema.get(kind, name);
-      return object ? faultsOf(object, schema) : [];
-    });
+      return object ? faultsOf(object, schema, expires ? undefined : settled) : [];
+    }),
+    ...losses.flatMap(({ name }) => lacks(usesOf(schema, name), schema)),
+  ];
   const after = faultsNow();
   if (after.length === 0) return found;
   const old = new Set(schema.before(undo, faultsNow).map(identityOf));
@@ -54,6 +69,18 @@ export function applyStatement(schema: Schema, sql: string, hooks: Hooks = {}): 
       losses,
     ),
   ];
+}
+
+/** What the changed objects had before, and so is not of this statement's making. */
+function settledParts(objects: Iterable<SchemaObject | undefined>): Set<object> {
+  const parts = new Set<object>();
+  for (const object of objects) {
+    for (const field of Object.values(object ?? {}))
+      if (field && typeof field === "object") parts.add(field);
+    if (object?.kind === "TABLE")
+      for (const part of [...object.columns, ...object.constraints]) parts.add(part);
+  }
+  return parts;
 }
 
 function misspelled(sql: string, changes: readonly Change[], { dialect }: Schema): Refusal[] {
@@ -104,22 +131,24 @@ function lossesBy(change: Change, schema: Schema): Loss[] {
   return dropsSynonym ? of(table, (title) => `drop the synonym of ${title}`) : [];
 }
 
-/** The objects that the statement may have left unsound. */
-function affectedBy(
-  changes: readonly Change[],
-  losses: readonly Loss[],
-  schema: Schema,
-): Pick<SchemaObject, "kind" | "name">[] {
-  const objects = changes.flatMap((change): (SchemaObject | undefined)[] => {
-    if (change.action === "create") return [schema.get(change.object.kind, change.object.name)];
-    if (change.action === "alter") return [schema.get(change.kind, change.name)];
-    if (change.action === "drop" || change.action === "unknown") return [];
-    const table = schema.get("TABLE", change.table);
-    const reachesOthers = change.action === "alter table" && change.form === "add ttl";
-    return [table, ...(table && reachesOthers ? tablesUnder(table, schema) : [])];
+/** The objects that the statement has created or altered, as they are now. */
+function definedBy(changes: readonly Change[], schema: Schema): SchemaObject[] {
+  const objects = changes.map((change): SchemaObject | false | undefined => {
+    switch (change.action) {
+      case "create":
+        return schema.get(change.object.kind, change.object.name);
+      case "alter":
+        return schema.get(change.kind, change.name);
+      case "drop":
+      case "drop column":
+      case "drop constraint":
+      case "unknown":
+        return false;
+      default:
+        return schema.get("TABLE", change.action === "rename" ? change.to : change.table);
+    }
   });
-  const users = losses.flatMap(({ name }) => schema.referrersOf(name));
-  return [...new Set([...objects, ...users])].filter((object) => object !== undefined);
+  return [...new Set(objects)].filter((object) => typeof object === "object");
 }
 
 /** Without the advice in the message, which depends on what else there is. */

@@ -23,7 +23,6 @@ import {
   alreadyExists,
   holdersOf,
   inSchemaOf,
-  malformedName,
   unknownColumn,
   unknownObject,
   wrongCase,
@@ -54,8 +53,7 @@ export function refusalsOf(change: Change, schema: Schema): Refusal[] {
 }
 
 function taken(schema: Schema, name: Name): Verdict[] {
-  const [holder] = holdersOf(schema, name);
-  return [malformedName(name, schema), holder && alreadyExists(holder)];
+  return holdersOf(schema, name).slice(0, 1).map(alreadyExists);
 }
 
 function creating({ object, ifExists }: Of<"create">, schema: Schema): Verdict[] {
@@ -66,7 +64,7 @@ function creating({ object, ifExists }: Of<"create">, schema: Schema): Verdict[]
     return replacing(object, schema);
   if (existing)
     return [ifExists === "fail" && alreadyExists({ by: existing, what: describeObject(existing) })];
-  if (!(SHARING_NAMES as readonly Kind[]).includes(kind)) return [malformedName(name, schema)];
+  if (!(SHARING_NAMES as readonly Kind[]).includes(kind)) return [];
   if (object.kind !== "TABLE") return taken(schema, name);
   const names = [
     name,

@@ -1,47 +1,18 @@
-// Whether the expressions, queries, options and unread clauses in a definition are sound.
-import type { Mistake } from "../change.js";
 import { type Meaning, meaningOfView } from "../expression/meaning.js";
-import type { Name, OptionMap, Text, View } from "../model.js";
-import { OPTION_NAMES } from "../options.js";
-import { mistakeInClause, slipFor } from "../parse/mistakes.js";
+import type { Name, View } from "../model.js";
 import type { Schema } from "../schema.js";
-import { capitalised, invalid, type Refusal, refusals, type Verdict } from "./refusal.js";
-
-export function syntaxError({ message, line }: Mistake): Refusal {
-  return { rule: "syntax", message, fix: "Correct the statement.", basis: [], line };
-}
-
-export function clauseFaults(extras: readonly Text[], { dialect }: Schema): Verdict[] {
-  return extras.map(({ tokens }) => {
-    const mistake = mistakeInClause(tokens, dialect);
-    return mistake && syntaxError(mistake);
-  });
-}
-
-export function optionFaults(options: OptionMap): Verdict[] {
-  return [...options.keys()].map((name) => {
-    const meant = !OPTION_NAMES.includes(name) && slipFor(name, OPTION_NAMES);
-    return (
-      meant &&
-      syntaxError({ message: `There is no option ${name}. Did you mean ${meant}?`, line: 1 })
-    );
-  });
-}
+import { capitalised, invalid, type Refusal, refusals } from "./refusal.js";
 
 /** What holds for any expression or query. `title` says whose it is. */
-export function meaningFaults(meaning: Meaning, text: Text, title: string, basis: Name): Refusal[] {
-  const { mistake, strays, clashes } = meaning;
+export function meaningFaults(meaning: Meaning, title: string, basis: Name): Refusal[] {
+  const { strays, clashes } = meaning;
   const [stray, clash] = [strays[0], clashes[0]];
+  if (!stray && !clash) return [];
   const tables = [
     basis,
     ...meaning.reads.flatMap(({ kind, name }) => (kind === "TABLE" ? name : [])),
   ];
   return refusals(
-    mistake &&
-      syntaxError({
-        message: `Syntax error in ${title}, ${mistake}.`,
-        line: text.tokens[0]?.line ?? 1,
-      }),
     stray && {
       rule: "unknown-column",
       message: `${capitalised(title)} uses ${stray}, which none of its tables has.`,
@@ -67,7 +38,7 @@ export function viewFaults(view: View, schema: Schema): Refusal[] {
   const repeated = names.find((name, index) => name && names.indexOf(name) !== index);
   const strict = schema.dialect === "googlesql";
   return refusals(
-    meaningFaults(meaning, view.query, title, view.name),
+    meaningFaults(meaning, title, view.name),
     !view.security &&
       strict &&
       fault("has no security type", "Add SQL SECURITY INVOKER before AS."),

@@ -1,6 +1,5 @@
-// Whether the names in a statement are well formed, free where it defines them, and right where it uses them.
+// Whether the names in a statement are free where it defines them, and right where it uses them.
 import { didYouMean } from "../../base/words.js";
-import { isReserved } from "../../sql/reserved.js";
 import { meaningOfView } from "../expression/meaning.js";
 import {
   describeConstraint,
@@ -15,32 +14,17 @@ import {
 import type { Need } from "../needs.js";
 import { nameOf } from "../parse/text.js";
 import type { Schema } from "../schema.js";
-import { invalid, type Refusal, type Verdict } from "./refusal.js";
-
-export function malformedName(name: Name, { dialect }: Schema): Verdict {
-  if (name.sql.toLowerCase() === name.key && isReserved(name.sql, dialect)) {
-    const quoted = dialect === "postgresql" ? `"${name.text}"` : `\`${name.text}\``;
-    const fix = `Write ${quoted}, or choose another name.`;
-    return { rule: "syntax", message: `${name.sql} is a reserved word.`, fix, basis: [] };
-  }
-  return (
-    !/^([a-z]\w{0,127}\.)?[a-z]\w{0,127}$/.test(name.key) &&
-    !name.key.includes("${") &&
-    invalid(
-      `${name.sql} is no valid name.`,
-      "Use at most 128 letters, digits and underscores, starting with a letter.",
-    )
-  );
-}
+import type { Refusal, Verdict } from "./refusal.js";
 
 /** What has this name in the namespace that most objects, synonyms and constraints share. */
 export function holdersOf(schema: Schema, name: Name): { by: SchemaObject; what: string }[] {
-  const holders = SHARING_NAMES.flatMap((kind) => schema.get(kind, name) ?? []).map((by) => ({
-    by: by as SchemaObject,
-    what: describeObject(by),
-  }));
-  const bare = nameOf(name.text.slice(name.text.indexOf(".") + 1));
-  for (const by of new Set([name, bare].flatMap((some) => schema.referrersOf(some)))) {
+  const holders = schema
+    .named(name)
+    .filter(({ kind }) => (SHARING_NAMES as readonly Kind[]).includes(kind))
+    .map((by) => ({ by, what: describeObject(by) }));
+  const dot = name.key.indexOf(".");
+  const bare = dot === -1 ? [] : schema.referrersOf({ key: name.key.slice(dot + 1) });
+  for (const by of [...schema.referrersOf(name), ...bare]) {
     if (by.kind !== "TABLE") continue;
     if (by.synonym?.key === name.key) holders.push({ by, what: `synonym ${name.text}` });
     for (const part of by.constraints) {

@@ -12,40 +12,56 @@ import {
   type SchemaObject,
   schemaNameOf,
 } from "../model.js";
-import { needsOf } from "../needs.js";
+import { type Need, needsOf } from "../needs.js";
 import { optionValue } from "../options.js";
 import type { Schema } from "../schema.js";
 import { typeName } from "../types.js";
-import { clauseFaults, meaningFaults, optionFaults, viewFaults } from "./expressions.js";
+import { meaningFaults, viewFaults } from "./expressions.js";
 import { unmet } from "./names.js";
 import { capitalised, invalid, type Refusal, refusals, type Verdict } from "./refusal.js";
 import { canBeKey, prefixMismatch, repeatedIn, sequenceKindFault, tableFaults } from "./tables.js";
 
-export function faultsOf(object: SchemaObject, schema: Schema): Refusal[] {
-  const own = ownFaults(object, schema);
-  const missing = needsOf(object, schema).map((need) => {
-    const refusal = unmet(need, schema);
-    return refusal && { ...refusal, need };
-  });
-  return refusals(own, missing);
+/** `settled` are the parts of a table that earlier statements defined, and that are not looked at. */
+export function faultsOf(
+  object: SchemaObject,
+  schema: Schema,
+  settled: ReadonlySet<object> = new Set(),
+): Refusal[] {
+  return refusals(
+    ownFaults(object, schema, settled),
+    lacks(needsOf(object, schema, settled), schema),
+  );
 }
 
-function ownFaults(object: SchemaObject, schema: Schema): readonly Verdict[] {
+export function lacks(needs: readonly Need[], schema: Schema): Refusal[] {
+  const found: Refusal[] = [];
+  for (const need of needs) {
+    const refusal = unmet(need, schema);
+    if (refusal) found.push({ ...refusal, need });
+  }
+  return found;
+}
+
+function ownFaults(
+  object: SchemaObject,
+  schema: Schema,
+  settled: ReadonlySet<object>,
+): readonly Verdict[] {
   switch (object.kind) {
     case "TABLE":
-      return tableFaults(object, schema);
+      return tableFaults(object, schema, settled);
     case "INDEX":
       return indexFaults(object, schema);
     case "VIEW":
       return viewFaults(object, schema);
     case "CHANGE STREAM":
-      return [...optionFaults(object.options), ...streamFaults(object, schema)];
+      return streamFaults(object, schema);
     case "PROPERTY GRAPH":
       return graphFaults(object);
     case "GRANT":
       return [];
     default:
-      return [...optionFaults(object.options), ...settingFaults(object, schema)];
+      return settingFaults(object, schema);
   }
 }
 
@@ -67,11 +83,7 @@ function indexFaults(index: Index, schema: Schema): Verdict[] {
   const home = schemaNameOf(index.table);
   const filter = index.where && meaningOf(index.where, table ?? index.table, schema, "BOOL");
   const own = [
-    ...clauseFaults(index.extras, schema),
-    ...optionFaults(index.options),
-    ...(filter && index.where
-      ? meaningFaults(filter, index.where, `the filter of ${index.name.text}`, index.table)
-      : []),
+    ...(filter ? meaningFaults(filter, `the filter of ${index.name.text}`, index.table) : []),
     filter?.parsed &&
       !FILTER.test(filter.key) &&
       fault(

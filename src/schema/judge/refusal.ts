@@ -41,7 +41,13 @@ export interface Refusal {
 export type Verdict = Refusal | false | undefined | "" | 0;
 
 export function refusals(...verdicts: readonly (Verdict | readonly Verdict[])[]): Refusal[] {
-  return verdicts.flat().filter((verdict): verdict is Refusal => Boolean(verdict));
+  const found: Refusal[] = [];
+  for (const verdict of verdicts) {
+    if (Array.isArray(verdict)) {
+      for (const inner of verdict) if (inner) found.push(inner);
+    } else if (verdict) found.push(verdict as Refusal);
+  }
+  return found;
 }
 
 export function invalid(message: string, fix: string, ...basis: readonly Name[]): Refusal {

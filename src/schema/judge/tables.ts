@@ -17,15 +17,14 @@ import {
 import { allowsCommitTimestamp } from "../options.js";
 import type { Schema } from "../schema.js";
 import { BASE_TYPES, isBuiltIn, LONGEST, typeName } from "../types.js";
-import { clauseFaults, meaningFaults, optionFaults } from "./expressions.js";
-import { malformedName } from "./names.js";
+import { meaningFaults } from "./expressions.js";
 import { capitalised, invalid, type Refusal, refusals, type Verdict } from "./refusal.js";
 
 const MAX_COLUMNS = 1024;
 const MAX_KEY_COLUMNS = 16;
 const MAX_DEPTH = 7;
 
-export function tableFaults(table: Table, schema: Schema): Refusal[] {
+export function tableFaults(table: Table, schema: Schema, settled: ReadonlySet<object>): Refusal[] {
   const { name, columns, key = [] } = table;
   const twice = repeatedIn(columns.map((column) => column.name));
   const keyTwice = repeatedIn(key.map(({ column }) => column));
@@ -35,9 +34,9 @@ export function tableFaults(table: Table, schema: Schema): Refusal[] {
   const fault = (problem: string, fix: string): Refusal =>
     invalid(`${name.text} ${problem}.`, fix, name);
   return refusals(
-    clauseFaults(table.extras, schema),
-    optionFaults(table.options),
-    columns.flatMap((column) => columnFaults(column, table, schema)),
+    ...columns
+      .filter((column) => !settled.has(column) && !isPlain(column))
+      .map((column) => columnFaults(column, table, schema)),
     twice && {
       ...fault(`has two columns called ${twice.text}`, "Remove one."),
       rule: "already-exists",
@@ -52,7 +51,9 @@ export function tableFaults(table: Table, schema: Schema): Refusal[] {
         `cannot have the ${unfit.type.sql} column ${unfit.name.text} in its key`,
         "Use a column of another type.",
       ),
-    table.constraints.flatMap((constraint) => constraintFaults(constraint, table, schema)),
+    ...table.constraints
+      .filter((part) => !settled.has(part))
+      .map((part) => constraintFaults(part, table, schema)),
     interleaveFaults(table, schema),
     policyFaults(table),
   );
@@ -68,6 +69,21 @@ export function canBeKey({ type }: Column, { dialect }: Schema): boolean {
   return !type.array && !unfit.test(type.base);
 }
 
+/** Most columns are a name and a sound type, and need no closer look. */
+function isPlain({
+  type,
+  options,
+  default: value,
+  onUpdate,
+  generated,
+  identity,
+}: Column): boolean {
+  const hasClause = value || onUpdate || generated || identity || options.size > 0;
+  const fits =
+    type.length === Infinity || (type.length >= 1 && type.length <= (LONGEST[type.base] ?? 0));
+  return !hasClause && fits && isBuiltIn(type) && type.vectorLength === undefined;
+}
+
 function columnFaults(column: Column, table: Table, schema: Schema): Verdict[] {
   const { type, generated, identity, default: value } = column;
   const title = `${table.name.text}.${column.name.text}`;
@@ -81,9 +97,6 @@ function columnFaults(column: Column, table: Table, schema: Schema): Verdict[] {
   const limit = LONGEST[type.base] ?? Infinity;
   const virtual = generated && !generated.stored;
   return [
-    ...clauseFaults(column.extras, schema),
-    ...optionFaults(column.options),
-    malformedName(column.name, schema),
     !isBuiltIn(type) &&
       !isProto &&
       invalid(
@@ -166,7 +179,7 @@ function defaultFaults(value: Text, column: Column, table: Table, schema: Schema
         `${capitalised(title)} uses ${read.text} as a column.`,
         "Put text in single quotes; or use a generated column.",
       ),
-    ...meaningFaults(meaning, value, title, table.name),
+    ...meaningFaults(meaning, title, table.name),
   ];
 }
 
@@ -193,7 +206,7 @@ function derivedFaults(
     columns.find((name) => columnOf(table, name)?.generated);
   const isVirtual = wanted !== "BOOL" && !wanted.generated?.stored;
   return [
-    ...meaningFaults(meaning, text, title, table.name),
+    ...meaningFaults(meaning, title, table.name),
     meaning.traits.has("volatile") &&
       !isVirtual &&
       fault("calls a function whose result changes", "Use only the columns of its own row."),
@@ -223,12 +236,9 @@ function dependsOnItself(column: Column, table: Table, schema: Schema): boolean 
 
 function constraintFaults(constraint: Constraint, table: Table, schema: Schema): Verdict[] {
   const title = describeConstraint(constraint, table);
-  return [
-    constraint.name && malformedName(constraint.name, schema),
-    ...(constraint.kind === "check"
-      ? derivedFaults(constraint.expression, "BOOL", title, table, schema)
-      : foreignKeyFaults(constraint, capitalised(title), table, schema)),
-  ];
+  return constraint.kind === "check"
+    ? derivedFaults(constraint.expression, "BOOL", title, table, schema)
+    : foreignKeyFaults(constraint, capitalised(title), table, schema);
 }
 
 function foreignKeyFaults(key: ForeignKey, title: string, table: Table, schema: Schema): Verdict[] {

@@ -59,16 +59,15 @@ export function readTable(cursor: Cursor, name: Name): Table {
 
   for (const item of readGroup(cursor).items()) {
     if (item.sees("CONSTRAINT") && item.sees("PRIMARY KEY", 2)) item.until("PRIMARY KEY");
-    const start = item.copy();
     const constraint = readConstraint(item);
     if (constraint) constraints.push(constraint);
-    else if (item.accept("PRIMARY KEY")) setKey(readKey(item), start);
+    else if (item.accept("PRIMARY KEY")) setKey(readKey(item), item);
     else if (item.sees("SYNONYM (") && item.next()) table.synonym = readName(readGroup(item));
     else {
       const definition = readColumn(item);
       columns.push(definition.column);
       constraints.push(...definition.constraints);
-      if (definition.key) setKey([definition.key], start);
+      if (definition.key) setKey([definition.key], item);
     }
     requireEnd(item, "a comma");
   }
