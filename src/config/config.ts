@@ -42,6 +42,8 @@ interface Environment {
   readonly apiEndpoint: string | undefined;
   readonly emulatorHost: string | undefined;
   readonly dialect: Dialect | undefined;
+  readonly protected: boolean;
+  readonly disposable: boolean;
   readonly variables: Readonly<Record<string, string>>;
 }
 
@@ -155,6 +157,8 @@ function selectEnvironment(
     emulatorHost:
       options.emulatorHost ?? (variables.SPANNER_EMULATOR_HOST || section.emulator_host),
     dialect: options.dialect ?? section.dialect,
+    protected: section.protected ?? false,
+    disposable: section.disposable ?? false,
     variables: Object.fromEntries(values.map(([variable, value]) => [variable, String(value)])),
   };
 }

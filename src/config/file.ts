@@ -22,6 +22,8 @@ export type SqlTool = (typeof SQL_TOOLS)[number];
 
 const text = z.optional(z.string("must be text in quotes").check(z.minLength(1, "is empty")));
 
+const yesOrNo = z.optional(z.boolean("must be true or false"));
+
 function oneOf<const T extends readonly string[]>(values: T) {
   return z.optional(z.enum(values, `must be one of: ${values.join(", ")}`));
 }
@@ -64,6 +66,8 @@ const environmentSchema = z.strictObject(
     api_endpoint: text,
     emulator_host: text,
     dialect: oneOf(["googlesql", "postgresql"]),
+    protected: yesOrNo,
+    disposable: yesOrNo,
     variables: z.optional(z.record(z.string(), variable, SECTION)),
   },
   SECTION,
