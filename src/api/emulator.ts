@@ -9,14 +9,18 @@ import { ClientDatabase, type Database } from "../spanner/client-database.js";
 import { type Emulator, launchEmulator } from "../spanner/emulator.js";
 import type { UpgradeOptions } from "./migrate.js";
 
-/** Starts Google's emulator on the loopback interface: the Cloud SDK's, or else Docker's. */
+/** Starts Google's emulator on the loopback interface: the Cloud SDK's, a downloaded one, or Docker's. */
 export function startEmulator(
   options: Pick<Options, "signal" | "onEvent"> & {
     /** 9010 by default; 0 picks a free one. */ port?: number;
+    /** If none is found, fetches Google's build for Linux into the user's cache. */
+    download?: boolean;
   } = {},
 ): Promise<Emulator> {
   return withInterrupt(options, (signal) =>
-    launchEmulator(options.port ?? 9010, signal, emitterOf(options)),
+    launchEmulator(options.port ?? 9010, signal, emitterOf(options), {
+      download: options.download,
+    }),
   );
 }
 

@@ -4,7 +4,7 @@ import { loadConfig } from "../config/config.js";
 import { withInspection } from "../engine/plan/inspection.js";
 import { requireAdopted } from "../engine/plan/other-tools.js";
 import type { Problem } from "../engine/plan/problems.js";
-import { problemOf } from "../engine/plan/problems.js";
+import { problemsOf, requireNoReset } from "../engine/plan/problems.js";
 import { currentOf, type MigrationState } from "../engine/plan/survey.js";
 import { type Options, withSession } from "../session/session.js";
 import { type AuditEntry, readAuditLog } from "../state/audit.js";
@@ -54,10 +54,13 @@ export interface HistoryResult {
 export function status(options: Options = {}): Promise<StatusResult> {
   return withInspection(options, async ({ session, chain, state, entries }) => {
     if (state.applied.size === 0) {
-      await requireAdopted(session, chain, state).catch((error) => {
+      try {
+        requireNoReset(state);
+        await requireAdopted(session, chain, state);
+      } catch (error) {
         if (!(error instanceof SpanshiftError)) throw error;
         session.emit({ type: "warning", message: `${error.message}. ${error.hint}` });
-      });
+      }
     }
     return {
       database: session.connection.target.info,
@@ -73,7 +76,7 @@ export function status(options: Options = {}): Promise<StatusResult> {
         direction: entry.going ?? null,
       })),
       upToDate: entries.every((entry) => entry.state === "applied"),
-      problems: entries.flatMap((entry) => problemOf(entry) ?? []),
+      problems: problemsOf(entries, session.config),
       operationId: state.operation?.id ?? null,
       unfinishedLoads: [...state.loads.values()],
     };

@@ -1,6 +1,6 @@
 import { messageOf, SpanshiftError } from "../base/errors.js";
 import { loadConfig } from "../config/config.js";
-import { migrate, type RunOptions, type RunResult } from "../engine/migrate.js";
+import { type Guard, migrate, type RunOptions, type RunResult } from "../engine/migrate.js";
 import { withChain } from "../engine/plan/inspection.js";
 import { downgradeRequest, type Request, upgradeRequest } from "../engine/plan/requests.js";
 import type { Chain } from "../migrations/chain.js";
@@ -25,7 +25,7 @@ export interface DowngradeOptions extends RunOptions {
 /** Applies pending migrations, continuing wherever an earlier run stopped. */
 export async function upgrade(options: UpgradeOptions = {}): Promise<RunResult> {
   const timeoutMs = preflightTimeoutMs(options);
-  return withChain(loadConfig(options), options, (session, chain) =>
+  return withChain(loadConfig(options), options, async (session, chain) =>
     migrate(
       session,
       {
@@ -34,19 +34,26 @@ export async function upgrade(options: UpgradeOptions = {}): Promise<RunResult> 
         preflight: options.preflight ? preflighter(session, timeoutMs) : undefined,
       },
       options,
+      await guardOf(session, options),
     ),
   );
 }
 
 /** Reverts applied migrations, newest first, continuing wherever an earlier run stopped. */
 export async function downgrade(options: DowngradeOptions = {}): Promise<RunResult> {
-  return withChain(loadConfig(options), options, (session, chain) =>
-    migrate(session, downgradeRequest(chain, options), options),
+  return withChain(loadConfig(options), options, async (session, chain) =>
+    migrate(session, downgradeRequest(chain, options), options, await guardOf(session, options)),
   );
 }
 
+async function guardOf(session: Session, options: RunOptions): Promise<Guard | undefined> {
+  if (!session.config.environment.protected) return undefined;
+  const { destructionGuard } = await import("../engine/protection/guard.js");
+  return destructionGuard(session, options.allowDestructive === true);
+}
+
 /** The findings are advice, so nothing that goes wrong in making them stops the upgrade. */
-function linter(session: Session, chain: Chain): Request["review"] {
+export function linter(session: Session, chain: Chain): Request["review"] {
   return async (entries, state) => {
     try {
       const { lintPending } = await import("../review/lint-chain.js");

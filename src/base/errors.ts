@@ -19,6 +19,7 @@ export type ErrorCode =
   | "spanner"
   | "emulator"
   | "declined"
+  | "protected"
   | "lock_busy"
   | "lease_lost"
   | "operation_running"

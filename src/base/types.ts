@@ -54,6 +54,13 @@ export type SpanshiftEvent =
       readonly remainingMs: number | null;
     }
   | {
+      readonly type: "download_progress";
+      readonly bytes: number;
+      /** Null when the server does not say. */
+      readonly totalBytes: number | null;
+      readonly elapsedMs: number;
+    }
+  | {
       readonly type: "operation_progress";
       readonly operationId: string;
       readonly statement: string;
@@ -64,6 +71,15 @@ export type SpanshiftEvent =
       readonly elapsedMs: number;
       readonly throttled: boolean;
     };
+
+/** A step that drops a table, a column or rows. */
+export interface DestructiveStep {
+  readonly revision: string;
+  readonly file: string;
+  readonly line: number | null;
+  /** Such as "drops the table Users". */
+  readonly effect: string;
+}
 
 export type Emit = (event: SpanshiftEvent) => void;
 

@@ -36,10 +36,15 @@ export async function confirm(
       },
     );
   }
+  return ask("Go ahead?", options.signal);
+}
+
+/** Anything but a yes is a no. */
+export async function ask(question: string, signal: AbortSignal): Promise<boolean> {
   const { createInterface } = await import("node:readline");
   // Left in line mode, the terminal itself turns Ctrl-C into the signal.
-  const lines = createInterface({ input: process.stdin, terminal: false, signal: options.signal });
-  process.stderr.write("Go ahead? [y/N] ");
+  const lines = createInterface({ input: process.stdin, terminal: false, signal });
+  process.stderr.write(`${question} [y/N] `);
   const answer = await new Promise<string | undefined>((resolve) =>
     lines.once("line", resolve).once("close", resolve),
   );

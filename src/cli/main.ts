@@ -11,12 +11,14 @@ import {
 } from "./command.js";
 import { COMMAND_GROUPS } from "./commands/index.js";
 import { confirm } from "./confirm.js";
+import { withEmulatorOffer } from "./emulator-offer.js";
 import { Output } from "./output.js";
 import { Progress } from "./progress.js";
 
 const EXIT_CODES: Partial<Record<ErrorCode, number>> = {
   usage: 2,
   config: 2,
+  protected: 2,
   preflight_failed: FOUND,
   lock_busy: 4,
   lease_lost: 4,
@@ -92,7 +94,9 @@ async function invoke(spec: CommandSpec, command: Command): Promise<number> {
     onEvent: (event) => progress.show(event),
     confirm: (plan) => confirm(plan, output, { yes: Boolean(flags.yes), signal }),
   };
-  return (await spec.run({ api, args: command.args, options: options as never, output })) ?? 0;
+  const run = async (): Promise<number> =>
+    (await spec.run({ api, args: command.args, options: options as never, output, progress })) ?? 0;
+  return withEmulatorOffer(run, options, output);
 }
 
 function shellWord(text: string): string {

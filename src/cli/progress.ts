@@ -87,6 +87,13 @@ export class Progress {
         this.#meter(event.table, event.fraction ?? undefined, event.elapsedMs, () => text);
         break;
       }
+      case "download_progress": {
+        const { bytes, totalBytes, elapsedMs } = event;
+        const megabytes = (count: number): string => (count / 1e6).toFixed(1);
+        const text = `${megabytes(bytes)}${totalBytes ? ` of ${megabytes(totalBytes)}` : ""} MB`;
+        this.#meter("download", totalBytes ? bytes / totalBytes : undefined, elapsedMs, () => text);
+        break;
+      }
       case "operation_progress": {
         const { statementNumber, statementCount, percent, throttled } = event;
         const pause = throttled ? ", throttled by Spanner" : "";

@@ -15,7 +15,7 @@ type Statements = Extract<Preview["actions"][number], { statements: unknown }>["
 export function printRun(result: RunResult, output: Output): number {
   const { migrations, direction, preview, current } = result;
   const database = describeDatabase(result.database);
-  const stands = current === null ? "has no migration applied" : `is at ${oneLine(current)}`;
+  const stands = describeCurrent(current);
   const count = plural(migrations.length, "migration");
   if (migrations.length === 0) {
     output.summary(
@@ -36,6 +36,11 @@ export function printRun(result: RunResult, output: Output): number {
   return exitCodeOf(result);
 }
 
+/** Completes a sentence that starts with the database. */
+export function describeCurrent(current: string | null): string {
+  return current === null ? "has no migration applied" : `is at ${oneLine(current)}`;
+}
+
 /** A dry run gives 1 when a script failed by itself, and 3 when its preflight found something. */
 export function exitCodeOf({ preview, preflight }: RunResult): number {
   if (preview?.actions.some(({ kind }) => kind === "failure")) return 1;
@@ -43,7 +48,15 @@ export function exitCodeOf({ preview, preflight }: RunResult): number {
 }
 
 /** Paragraphs of SQL, with all else in comments. */
-export function renderPreview(result: RunResult, preview: Preview, paint: Colours): string[] {
+export function renderPreview(
+  result: RunResult,
+  preview: Preview,
+  paint: Colours,
+  { command, verb }: { command: string; verb: string } = {
+    command: result.direction,
+    verb: result.direction === "upgrade" ? "applied" : "reverted",
+  },
+): string[] {
   const comment = (text: string, colour = paint.dim): string => colour(text.replace(/^/gm, "-- "));
   const descriptions = new Map(
     result.migrations.map(({ revision, description }) => [revision, description]),
@@ -83,10 +96,9 @@ export function renderPreview(result: RunResult, preview: Preview, paint: Colour
         : titles[action.kind];
     return [comment(title, paint.bold), ...renderStatements(action.statements)].join("\n");
   });
-  const verb = result.direction === "upgrade" ? "applied" : "reverted";
   const atLeast = preview.complete ? "" : "at least ";
   return [
-    comment(`Dry run of ${result.direction} on ${describeDatabase(result.database)}`),
+    comment(`Dry run of ${command} on ${describeDatabase(result.database)}`),
     ...(preview.createsTables.length > 0
       ? [comment(`spanshift first creates its own tables: ${preview.createsTables.join(", ")}`)]
       : []),

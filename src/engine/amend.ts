@@ -66,7 +66,7 @@ export async function amend(
           ...writes(journal),
           audit.line({ action: command, outcome: "succeeded", revision: subject, detail: action }),
         ]);
-      await lease.write([...writes, journal.remove("downgrade")]);
+      await lease.write([...writes, journal.remove("downgrade"), journal.remove("reset")]);
     }
     return result(amendments);
   });

@@ -1,5 +1,5 @@
 import { SpanshiftError } from "../base/errors.js";
-import type { DatabaseInfo, Direction, Preflight } from "../base/types.js";
+import type { DatabaseInfo, DestructiveStep, Direction, Preflight } from "../base/types.js";
 import { listSome } from "../base/words.js";
 import type { Finding } from "../schema/lint/lint.js";
 import {
@@ -12,11 +12,12 @@ import {
 import type { Session } from "../session/session.js";
 import { requireAdopted } from "./plan/other-tools.js";
 import { planDowngrade, planUpgrade } from "./plan/plan.js";
-import { aheadWarning, requireSound } from "./plan/problems.js";
+import { aheadWarning, requireNoReset, requireSound } from "./plan/problems.js";
 import type { Request, Selection } from "./plan/requests.js";
 import { currentOf, type Entry, survey } from "./plan/survey.js";
 import { Operations } from "./run/ddl-operations.js";
 import { type FinishedMigration, Settler } from "./run/ddl-settler.js";
+import type { Executor } from "./run/executor.js";
 import { reportFailure } from "./run/failure-report.js";
 import { LiveExecutor } from "./run/live-executor.js";
 import { type Prepared, prepare } from "./run/prepare.js";
@@ -29,6 +30,23 @@ export interface RunOptions extends ChangeOptions {
   allowOutOfOrder?: boolean;
   /** False gives each migration DDL operations of its own. */
   batch?: boolean;
+  /** Lets it drop tables, columns or rows in an environment that is `protected`. */
+  allowDestructive?: boolean;
+}
+
+/** What keeps a run in a protected environment from losing data. */
+export interface Guard {
+  /** Finds the destructive steps that the files spell out. Outside a dry run, it may throw for them. */
+  inspect(sequence: Sequence, preview?: readonly PreviewAction[]): DestructiveStep[];
+  /** Stops those that show only while a script runs. */
+  wrap(executor: Executor): Executor;
+}
+
+interface LockedRun {
+  readonly request: Request;
+  readonly selection: Selection;
+  readonly options: RunOptions;
+  readonly wrap?: Guard["wrap"] | undefined;
 }
 
 export interface RunResult {
@@ -44,6 +62,8 @@ export interface RunResult {
   readonly findings: readonly Finding[];
   /** Only with the option `preflight`. Outside a dry run, a finding is thrown as `preflight_failed`. */
   readonly preflight?: Preflight;
+  /** Only in a protected environment: the steps that are known to need `allowDestructive`. */
+  readonly destructive?: readonly DestructiveStep[];
   /** Only in a dry run. */
   readonly preview?: {
     /** Those of spanshift's tables that would first be created, in one more operation. */
@@ -59,6 +79,7 @@ export async function migrate(
   session: Session,
   request: Request,
   options: RunOptions,
+  guard?: Guard,
 ): Promise<RunResult> {
   const { direction, chain, select, review } = request;
   await session.connect({ mayCreate: direction === "upgrade" });
@@ -66,7 +87,8 @@ export async function migrate(
   // A first look, without the lock: most runs have nothing to do and end here.
   const state = await session.readState();
   const entries = survey(chain, state, session.dialect);
-  requireSound(entries, direction, options.allowOutOfOrder ?? false);
+  requireNoReset(state);
+  requireSound(entries, direction, options.allowOutOfOrder ?? false, { config: session.config });
   const ahead = aheadWarning(entries);
   if (ahead) session.emit({ type: "warning", message: ahead });
   const selection = select(entries, state);
@@ -91,8 +113,13 @@ export async function migrate(
     ...advice,
   };
 
-  if (options.dryRun) return { ...result, ...(await dryRun(sequence, session)) };
+  if (options.dryRun) {
+    const previewed = await dryRun(sequence, session);
+    const destructive = guard?.inspect(sequence, previewed.preview.actions);
+    return { ...result, ...previewed, ...(destructive && { destructive }) };
+  }
   if (preflight && !preflight.ok) throw preflightFailed(preflight, result.database);
+  if (guard) Object.assign(result, { destructive: guard.inspect(sequence) });
   if (migrations.length === 0 && !selection.pin) {
     await session.createDatabase();
     return result;
@@ -104,7 +131,7 @@ export async function migrate(
     await confirmPlan(session, options, { command: direction, changes, ...advice });
   }
   const done = await withLock(session, direction, (locked) =>
-    runLocked(locked, sequence, { request, selection, options }),
+    runLocked(locked, sequence, { request, selection, options, wrap: guard?.wrap }),
   );
   return { ...result, ...done };
 }
@@ -122,10 +149,10 @@ function preflightFailed(preflight: Preflight, database: DatabaseInfo): Spanshif
   );
 }
 
-async function runLocked(
+export async function runLocked(
   locked: Locked,
   confirmed: Sequence,
-  { request, selection, options }: { request: Request; selection: Selection; options: RunOptions },
+  { request, selection, options, wrap = (executor) => executor }: LockedRun,
 ): Promise<Pick<RunResult, "migrations" | "current" | "operations">> {
   const { session, lease, journal } = locked;
   const { direction } = confirmed;
@@ -135,14 +162,15 @@ async function runLocked(
 
   // The plan that runs: what is still needed now that the lock is held, of what was confirmed.
   const entries = survey(request.chain, state, session.dialect);
-  requireSound(entries, direction, options.allowOutOfOrder ?? false);
+  requireNoReset(state);
+  requireSound(entries, direction, options.allowOutOfOrder ?? false, { edited: request.edited });
   const migrations = stillNeeded(confirmed, entries);
   if (selection.pin) await lease.write([journal.put("downgrade", selection.pin)]);
   else if (state.downgrade) await lease.write([journal.remove("downgrade")]);
 
   const operations = new Operations(locked, settler, unsent);
   try {
-    const runner = new StepRunner(new LiveExecutor(locked, operations), session);
+    const runner = new StepRunner(wrap(new LiveExecutor(locked, operations)), session);
     await runSequence({ ...confirmed, migrations, state }, runner, lease.connection.signal);
   } catch (thrown) {
     const next = migrations.find(
@@ -155,7 +183,8 @@ async function runLocked(
     throw error;
   }
   // The record of `downgrade <steps>` goes with the very last write, so that a rerun after a crash at any earlier point sees it.
-  if (selection.pin) locked.lastWrites.push(journal.remove("downgrade"));
+  if (selection.pin && selection.pin.redo !== "reverting")
+    locked.lastWrites.push(journal.remove("downgrade"));
 
   const moved = new Set(finished.map(({ revision }) => revision));
   const isApplied = (entry: Entry): boolean =>
@@ -188,7 +217,10 @@ function stillNeeded({ direction, migrations }: Sequence, entries: readonly Entr
   });
 }
 
-async function dryRun(sequence: Sequence, session: Session): Promise<Partial<RunResult>> {
+export async function dryRun(
+  sequence: Sequence,
+  session: Session,
+): Promise<Required<Pick<RunResult, "migrations" | "operations" | "preview">>> {
   const actions = sequence.migrations.length > 0 ? await previewSequence(sequence, session) : [];
   const { tables } = session;
   return {
@@ -208,7 +240,7 @@ async function dryRun(sequence: Sequence, session: Session): Promise<Partial<Run
   };
 }
 
-function describeChange(
+export function describeChange(
   { migration, program }: Prepared,
   direction: Direction,
   entries: readonly Entry[],

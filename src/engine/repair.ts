@@ -13,7 +13,7 @@ import type { Amendment, ChangeResult } from "./amend.js";
 import { amend, markApplied, markReverted } from "./amend.js";
 import type { Inspection } from "./plan/inspection.js";
 import type { Problem } from "./plan/problems.js";
-import { problemOf } from "./plan/problems.js";
+import { problemOf, problemsOf } from "./plan/problems.js";
 import type { Entry } from "./plan/survey.js";
 import { forgottenOperation, isForgettable, Settler, statementsOf } from "./run/ddl-settler.js";
 import { completionOf } from "./run/migration-run.js";
@@ -60,7 +60,7 @@ export async function repairHistory(
 ): Promise<RepairResult> {
   const problems = [
     ...operationProblem(inspection.state),
-    ...inspection.entries.flatMap((entry) => problemOf(entry) ?? []),
+    ...problemsOf(inspection.entries, inspection.session.config),
   ];
   if (options.operationApplied !== undefined) {
     return { ...(await settleForgotten(inspection, options, options.operationApplied)), problems };

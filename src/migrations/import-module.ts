@@ -1,5 +1,6 @@
 import type { Jiti } from "jiti";
 import { messageOf } from "../base/errors.js";
+import { isNotingReads } from "../base/file-reads.js";
 import { oneLine } from "../base/inert.js";
 import { readTextFile } from "../base/text-file.js";
 import { invalidMigration } from "./migration.js";
@@ -18,9 +19,7 @@ export class ModuleImporter {
   async import(file: string, text: string): Promise<ModuleExports> {
     const deepestLine = checkNesting(file, text);
     try {
-      this.#jiti ??= import("jiti").then(({ createJiti }) =>
-        createJiti(file, { tsconfigPaths: true, fsCache: false, moduleCache: false }),
-      );
+      this.#jiti ??= createImporter(file);
       const options = { filename: file, async: true, forceTranspile: true };
       const module = (await (await this.#jiti).evalModule(text, options)) as ModuleExports;
       const wrapped = !Object.hasOwn(module, "revision") && typeof module.default === "object";
@@ -45,6 +44,12 @@ export class ModuleImporter {
       );
     }
   }
+}
+
+async function createImporter(file: string): Promise<Jiti> {
+  const options = { tsconfigPaths: true, fsCache: false, moduleCache: false };
+  if (isNotingReads()) return (await import("../base/fresh-imports.js")).freshJiti(file, options);
+  return (await import("jiti")).createJiti(file, options);
 }
 
 /** The line of `file` that an error's stack passes through first. */

@@ -8,7 +8,8 @@ import { promisify } from "node:util";
 import { sleep } from "../base/async.js";
 import { messageOf, SpanshiftError, systemCode } from "../base/errors.js";
 import type { Emit } from "../base/types.js";
-import { indent } from "../base/words.js";
+import { displayPath, indent } from "../base/words.js";
+import { BINARY, type Build, publishedBuild } from "./emulator-build.js";
 
 const IMAGE = "gcr.io/cloud-spanner-emulator/emulator";
 const LOOPBACK = "127.0.0.1";
@@ -26,6 +27,8 @@ interface Launcher {
   readonly command: string;
   readonly args: readonly string[];
   readonly stop: (child: ChildProcess) => unknown;
+  /** What to do if it does not start. */
+  readonly hint?: string;
 }
 
 /** Starts Google's emulator on the loopback interface. Port 0 picks a free one. */
@@ -33,9 +36,10 @@ export async function launchEmulator(
   port: number,
   signal: AbortSignal,
   emit: Emit,
+  { download = false }: { download?: boolean | undefined } = {},
 ): Promise<Emulator> {
   const host = `${LOOPBACK}:${await claimPort(port)}`;
-  const launcher = sdkLauncher(host) ?? (await dockerLauncher(host, emit));
+  const launcher = await findLauncher(host, { download, signal, emit });
   const child = spawn(launcher.command, launcher.args, { stdio: ["ignore", "ignore", "pipe"] });
   let log = "";
   let ended = false;
@@ -56,7 +60,9 @@ export async function launchEmulator(
   try {
     while (!(await speaksHttp2(host))) {
       if (ended)
-        throw new SpanshiftError("emulator", `The emulator did not start\n${indent(log.trim())}`);
+        throw new SpanshiftError("emulator", `The emulator did not start\n${indent(log.trim())}`, {
+          hint: launcher.hint,
+        });
       await sleep(25, signal);
     }
   } catch (error) {
@@ -66,25 +72,53 @@ export async function launchEmulator(
   return { host, stopped, stop };
 }
 
-function sdkLauncher(host: string): Launcher | undefined {
+async function findLauncher(
+  host: string,
+  { download, signal, emit }: { download: boolean; signal: AbortSignal; emit: Emit },
+): Promise<Launcher> {
   const gcloud = findOnPath("gcloud");
-  const command =
-    gcloud && join(dirname(realpathSync(gcloud)), "cloud_spanner_emulator/emulator_main");
-  if (!command || !isExecutable(command)) return undefined;
+  const sdk = gcloud && join(dirname(realpathSync(gcloud)), "cloud_spanner_emulator", BINARY);
+  if (sdk && isExecutable(sdk)) return binaryLauncher(sdk, host);
+  const build = publishedBuild();
+  if (build && isExecutable(build.binary)) return downloadedLauncher(build, host);
+
+  const docker = findOnPath("docker") ?? findOnPath("docker.exe");
+  const running =
+    docker &&
+    (await promisify(execFile)(docker, ["info"], { timeout: 10_000 }).then(Boolean, () => false));
+  if (running) return dockerLauncher(docker, host, emit);
+  if (!(build && download)) throw noEmulator(build, Boolean(docker));
+  const { downloadEmulator } = await import("./emulator-download.js");
+  await downloadEmulator(build, signal, emit);
+  return downloadedLauncher(build, host);
+}
+
+function noEmulator(build: Build | undefined, hasDocker: boolean): SpanshiftError {
+  const docker = hasDocker ? "Docker is not running" : "Docker is not installed";
+  const install =
+    { darwin: "brew install --cask docker", win32: "winget install Docker.DockerDesktop" }[
+      process.platform as string
+    ] ?? "";
+  const remedy =
+    hasDocker || !install ? "start Docker" : `install Docker with \`${install}\`, and start it`;
+  return new SpanshiftError("emulator", `No Spanner emulator was found, and ${docker}`, {
+    hint: build
+      ? "Fetch one with `spanshift emulator --download`. Or install one with `gcloud components install cloud-spanner-emulator`, or start Docker."
+      : `Google's own build runs only on Linux with glibc, on x64 or arm64. Here, ${remedy}.`,
+    details: { downloadable: Boolean(build) },
+  });
+}
+
+function binaryLauncher(command: string, host: string): Launcher {
   return { command, args: ["--host_port", host], stop: (child) => child.kill("SIGKILL") };
 }
 
-async function dockerLauncher(host: string, emit: Emit): Promise<Launcher> {
-  const command = findOnPath("docker") ?? findOnPath("docker.exe");
-  const running =
-    command &&
-    (await promisify(execFile)(command, ["info"], { timeout: 10_000 }).then(Boolean, () => false));
-  if (!running) {
-    const docker = command ? "Docker is not running" : "Docker is not installed";
-    throw new SpanshiftError("emulator", `No Spanner emulator was found, and ${docker}`, {
-      hint: "Install one with `gcloud components install cloud-spanner-emulator`, or start Docker.",
-    });
-  }
+function downloadedLauncher({ binary, folder }: Build, host: string): Launcher {
+  const hint = `If the download is damaged, delete ${displayPath(folder)} and run \`spanshift emulator --download\`.`;
+  return { ...binaryLauncher(binary, host), hint };
+}
+
+function dockerLauncher(command: string, host: string, emit: Emit): Launcher {
   emit({ type: "notice", message: `Starting ${IMAGE}; Docker downloads it the first time.` });
   const name = `spanshift-emulator-${randomBytes(4).toString("hex")}`;
   return {

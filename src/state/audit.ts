@@ -8,7 +8,16 @@ import { checkFormat, FORMAT_VERSION, type Tables } from "./tables.js";
 export interface AuditEntry {
   readonly at: Date;
   readonly actor: string;
-  readonly action: "upgrade" | "downgrade" | "stamp" | "repair" | "unlock" | "adopt" | "load";
+  readonly action:
+    | "upgrade"
+    | "downgrade"
+    | "reset"
+    | "redo"
+    | "stamp"
+    | "repair"
+    | "unlock"
+    | "adopt"
+    | "load";
   readonly outcome: "succeeded" | "skipped" | "failed" | "interrupted";
   readonly revision: string | null;
   readonly detail: string | null;

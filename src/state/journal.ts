@@ -9,6 +9,7 @@ import type {
   DowngradeRecord,
   OperationRecord,
   ProgressRecord,
+  ResetRecord,
   StepRecord,
 } from "./records.js";
 import { FORMAT_VERSION, type Tables } from "./tables.js";
@@ -22,6 +23,7 @@ export interface JournalKinds {
   operation: OperationRecord;
   downgrade: DowngradeRecord;
   adoption: AdoptionRecord;
+  reset: ResetRecord;
 }
 
 type Kind = keyof JournalKinds;
@@ -49,6 +51,12 @@ export class Journal {
   remove(kind: Kind, subject = "", steps?: readonly number[]): Mutation {
     const keys = steps?.map((step) => [kind, subject, `${step}`]) ?? [[kind, subject]];
     return { mode: "delete", table: this.#tables.names.journal, keys };
+  }
+
+  /** Removes every row of the journal and of the tracking table. */
+  erase(): Mutation[] {
+    const { journal, tracking } = this.#tables.names;
+    return [journal, tracking].map((table) => ({ mode: "delete", table, keys: [[]] }));
   }
 
   /** Reads one row inside a transaction, which then conflicts with any other that writes it. */

@@ -109,6 +109,14 @@ export interface Checkpoint {
 export interface DowngradeRecord {
   readonly steps: number;
   readonly revisions: readonly string[];
+  /** Which half a `redo` is in. Its `steps` is 0, so that no `downgrade` takes the record for its own. */
+  readonly redo?: "reverting" | "applying";
+}
+
+/** A `reset` that has erased the history, and may not have dropped everything yet. */
+export interface ResetRecord {
+  /** The DDL operation that drops, which is about to be sent, or was. */
+  readonly operationId: string;
 }
 
 /** The tool whose history was taken over, which decides what its numbered files mean. */

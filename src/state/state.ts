@@ -9,6 +9,7 @@ import {
   LOAD_SUBJECT,
   type OperationRecord,
   type ProgressRecord,
+  type ResetRecord,
   type StepRecord,
 } from "./records.js";
 import { checkFormat, type Tables } from "./tables.js";
@@ -47,9 +48,21 @@ export interface State {
   readonly operation: (OperationRecord & { readonly ageMs: number }) | undefined;
   readonly downgrade: DowngradeRecord | undefined;
   readonly adoption: AdoptionRecord | undefined;
+  readonly reset: ResetRecord | undefined;
   /** Oldest first. */
   readonly loads: ReadonlyMap<string, UnfinishedLoad>;
 }
+
+/** That of a database which spanshift has never touched. */
+export const EMPTY_STATE: State = {
+  applied: new Map(),
+  progress: new Map(),
+  operation: undefined,
+  downgrade: undefined,
+  adoption: undefined,
+  reset: undefined,
+  loads: new Map(),
+};
 
 interface JournalRow<Record> {
   readonly subject: string;
@@ -109,6 +122,7 @@ export async function readState(connection: Connection, tables: Tables): Promise
     operation: operation && { ...operation.record, ageMs: now - operation.writtenAt },
     downgrade: rowsOf("downgrade")[0]?.record,
     adoption: rowsOf("adoption")[0]?.record,
+    reset: rowsOf("reset")[0]?.record,
     loads: unfinishedLoads(rowsOf("rows")),
   };
 }

@@ -48,7 +48,7 @@ test("missing and unusable credentials are reported with the fix", async () => {
 
 test("with no emulator and no Docker, `emulator` says how to get one", async () => {
   await expectShortFailure(
-    new Project().run("emulator --port 0", { env: { PATH: "" } }),
+    new Project().run("emulator --port 0", { env: { PATH: "", XDG_CACHE_HOME: "/nonexistent" } }),
     "gcloud components install",
   );
 });

@@ -1,13 +1,17 @@
 import { SpanshiftError } from "../../base/errors.js";
 import { type CommandSpec, flag } from "../command.js";
 import { printRun } from "../results.js";
-import { RUN_FLAGS } from "./upgrade.js";
+import { DESTRUCTIVE_FLAG, RUN_FLAGS } from "./upgrade.js";
 
 export const downgrade: CommandSpec<{ to?: string }> = {
   usage: "downgrade [steps]",
   summary: "revert the last migration, or several (0 for all)",
   reach: "changes",
-  options: [flag("--to <revision>", "revert all that came after this revision"), ...RUN_FLAGS],
+  options: [
+    flag("--to <revision>", "revert all that came after this revision"),
+    ...RUN_FLAGS,
+    DESTRUCTIVE_FLAG,
+  ],
   examples: [
     ["downgrade", "revert the last migration"],
     ["downgrade 3 --dry-run", "see what reverting the last three would do"],

@@ -9,9 +9,13 @@ export const emulator: CommandSpec<{ port?: number }> = {
   usage: "emulator [command...]",
   summary: "start Google's Spanner emulator, until Ctrl-C or for one command",
   reach: "none",
-  options: [flag("--port <port>", "9010 by default; 0 picks a free one").argParser(wholeNumber)],
+  options: [
+    flag("--port <port>", "9010 by default; 0 picks a free one").argParser(wholeNumber),
+    flag("--download", "if no emulator is found, fetch Google's build for Linux into your cache"),
+  ],
   examples: [
     ["emulator", "run it in this terminal"],
+    ["emulator --download", "the same, on Linux with neither gcloud nor Docker"],
     ["emulator --port 0 -- npm test", "run a command with SPANNER_EMULATOR_HOST set, then stop"],
   ],
   async run({ api, args: [command, ...args], options, output }) {

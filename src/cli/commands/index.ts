@@ -12,7 +12,9 @@ import { init } from "./init.js";
 import { load } from "./load.js";
 import { newMigration } from "./new.js";
 import { rebase } from "./rebase.js";
+import { redo } from "./redo.js";
 import { repair } from "./repair.js";
+import { reset } from "./reset.js";
 import { schema } from "./schema.js";
 import { stamp } from "./stamp.js";
 import { status } from "./status.js";
@@ -21,8 +23,9 @@ import { upgrade } from "./upgrade.js";
 import { verify } from "./verify.js";
 
 export const COMMAND_GROUPS: Readonly<Record<string, readonly CommandSpec[]>> = {
-  Everyday: [init, newMigration, upgrade, downgrade, status, current, history, schema, emulator],
+  Everyday: [init, newMigration, upgrade, downgrade, status, current, history, schema],
+  "While developing": [emulator, reset, redo, rebase],
   "Before release": [check, verify, diff, drift],
-  Recovery: [repair, stamp, unlock, rebase],
+  Recovery: [repair, stamp, unlock],
   "Moving in": [baseline, adopt, load],
 };

@@ -5,10 +5,17 @@ import { type CommandSpec, flag } from "../command.js";
 import type { Output } from "../output.js";
 import { exitCodeOf, printRun } from "../results.js";
 
+export const BATCH_FLAG = flag("--no-batch", "give each migration DDL operations of its own");
+
 export const RUN_FLAGS = [
   flag("--allow-out-of-order", "go ahead although a pending migration lies behind an applied one"),
-  flag("--no-batch", "give each migration DDL operations of its own"),
+  BATCH_FLAG,
 ];
+
+export const DESTRUCTIVE_FLAG = flag(
+  "--allow-destructive",
+  "drop tables, columns or rows although the environment is protected",
+);
 
 export const upgrade: CommandSpec<{ format?: string }> = {
   usage: "upgrade [target]",
@@ -26,6 +33,7 @@ export const upgrade: CommandSpec<{ format?: string }> = {
       "markdown",
     ]),
     ...RUN_FLAGS,
+    DESTRUCTIVE_FLAG,
   ],
   examples: [
     ["upgrade --dry-run", "print every statement that would run"],

@@ -25,6 +25,13 @@ export function renderComment(result: RunResult): string {
   );
   return fit(opening(result), [
     ...(preflight ? preflightSections(preflight) : []),
+    {
+      head: "### Needs `--allow-destructive`",
+      list: true,
+      items: (result.destructive ?? []).map(
+        ({ revision, effect }) => `- ${code(revision)} ${prose(effect)}`,
+      ),
+    },
     { head: "### Scripts", items: stops, list: true },
     {
       head: "### Lint findings",

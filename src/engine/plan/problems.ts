@@ -3,8 +3,10 @@ import type { ErrorCode } from "../../base/errors.js";
 import { SpanshiftError } from "../../base/errors.js";
 import type { Direction } from "../../base/types.js";
 import { displayPath, indent, listSome } from "../../base/words.js";
+import type { Config } from "../../config/config.js";
 import { label } from "../../migrations/migration.js";
 import { finishedSteps } from "../../state/records.js";
+import type { State } from "../../state/state.js";
 import type { Entry } from "./survey.js";
 import { isAhead } from "./survey.js";
 
@@ -74,11 +76,44 @@ export function problemOf(entry: Entry): Problem | undefined {
   );
 }
 
+/** What is wrong with the entries. On a database for development, an edit can simply be run again. */
+export function problemsOf(entries: readonly Entry[], config?: Config): Problem[] {
+  const problems = entries.flatMap((entry) => problemOf(entry) ?? []);
+  if (!config || !mayReset(config)) return problems;
+  const edits = entries.filter(isEdited);
+  if (!edits[0]) return problems;
+  const steps = entries.slice(entries.indexOf(edits[0])).filter(({ applied }) => applied).length;
+  const rerun = `To run the edit on this database, use \`spanshift redo${steps > 1 ? ` ${steps}` : ""}\`, or \`spanshift reset\` to start from empty.`;
+  return problems.map((problem) =>
+    edits.some(({ revision }) => revision === problem.revision)
+      ? { ...problem, advice: `${rerun} If it is deployed: ${problem.advice.replace(/^R/, "r")}` }
+      : problem,
+  );
+}
+
+/** Modified by an edit, and not by being a compiled copy or the twin of a Python file. */
+function isEdited({ state, applied, compiled }: Entry): boolean {
+  return state === "modified" && Boolean(applied?.record) && !compiled;
+}
+
+export function mayReset({ environment }: Config): boolean {
+  return !environment.protected && (environment.disposable || Boolean(environment.emulatorHost));
+}
+
+/** After a reset that was cut short, the empty history says nothing about the schema. */
+export function requireNoReset({ reset }: State): void {
+  if (!reset) return;
+  throw new SpanshiftError("needs_repair", "A reset has not finished emptying this database", {
+    hint: "Unless it is still running, run `spanshift reset` again.",
+  });
+}
+
 /** Throws unless files and history agree well enough to go in `direction`. */
 export function requireSound(
   entries: readonly Entry[],
   direction: Direction,
   allowOutOfOrder: boolean,
+  { config, edited }: { config?: Config; edited?: ReadonlySet<string> | undefined } = {},
 ): void {
   const ahead = direction === "upgrade" && isAhead(entries);
   const blocks = (entry: Entry, { kind }: Problem): boolean => {
@@ -86,13 +121,14 @@ export function requireSound(
     if (kind === "out_of_order") return !allowOutOfOrder;
     // An operation that finishes the migration is awaited first, and the question asked again.
     if (kind === "partial") return entry.going !== direction && !entry.finishing;
+    if (edited?.has(entry.revision)) return false;
     // A downgrade that failed may be edited, like any step that has not run.
     return !(direction === "downgrade" && entry.progress?.direction === "downgrade");
   };
-  const problems = entries.flatMap((entry) => {
-    const problem = problemOf(entry);
-    return problem && blocks(entry, problem) ? [problem] : [];
-  });
+  const byRevision = new Map(entries.map((entry) => [entry.revision, entry]));
+  const problems = problemsOf(entries, config).filter((problem) =>
+    blocks(byRevision.get(problem.revision) as Entry, problem),
+  );
   if (problems.length === 0) return;
   const firstOfKind = problems.filter(
     ({ kind }, index) => problems.findIndex((other) => other.kind === kind) === index,
@@ -104,7 +140,7 @@ export function requireSound(
   if (problems.length > lines.length) lines.push(`and ${problems.length - lines.length} more`);
   throw new SpanshiftError(
     code,
-    `Cannot ${direction}: the database and the migrations disagree\n${indent(lines.join("\n"))}`,
+    `Cannot ${edited ? "redo" : direction}: the database and the migrations disagree\n${indent(lines.join("\n"))}`,
     {
       hint: firstOfKind.map(({ advice }) => advice).join("\n"),
       details: { problems },

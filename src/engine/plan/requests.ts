@@ -25,6 +25,8 @@ export interface Request {
   review?(entries: readonly Entry[], state: State): Promise<readonly Finding[]>;
   /** Whether the database's rows would make them fail. A finding stops the run before it writes. */
   preflight?(entries: readonly Entry[], state: State): Promise<Preflight>;
+  /** The revisions that may be reverted although their files were edited since they were applied. */
+  readonly edited?: ReadonlySet<string>;
 }
 
 export function upgradeRequest(chain: Chain, { target = "head" }: { target?: string }): Request {
@@ -37,14 +39,17 @@ export function upgradeRequest(chain: Chain, { target = "head" }: { target?: str
   };
 }
 
+export function checkSteps(steps: number): void {
+  if (Number.isInteger(steps) && steps >= 0) return;
+  throw new SpanshiftError("usage", `The number of steps must be a whole number, not ${steps}`);
+}
+
 export function downgradeRequest(chain: Chain, options: { steps?: number; to?: string }): Request {
   const { to, steps = to === undefined ? 1 : 0 } = options;
   if (to !== undefined && options.steps !== undefined) {
     throw new SpanshiftError("usage", "Give a number of steps or --to, not both");
   }
-  if (!Number.isInteger(steps) || steps < 0) {
-    throw new SpanshiftError("usage", `The number of steps must be a whole number, not ${steps}`);
-  }
+  checkSteps(steps);
   const index = indexOfTarget(chain, to ?? "base");
   const select: Request["select"] = (entries, state) => {
     const revertible = planDowngrade(entries, index);

@@ -77,8 +77,13 @@ export function reportFailure(
           !culprit &&
           `Spanner does not say which ${unit} it is, and that cannot be found out without running some of them.`,
         advice,
-        `${summary} ${action} run \`spanshift ${command}\`${next}.`,
-        ...caveatsOn(run, step?.slot.position),
+        // A reset starts over, so how far this run got does not matter to it.
+        ...(command === "reset"
+          ? [`${action} run \`spanshift reset\` again.`]
+          : [
+              `${summary} ${action} run \`spanshift ${command}\`${next}.`,
+              ...caveatsOn(run, step?.slot.position),
+            ]),
       ]
         .filter(Boolean)
         .join("\n"),

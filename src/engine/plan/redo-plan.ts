@@ -1,0 +1,48 @@
+import type { DowngradeRecord } from "../../state/records.js";
+import { planDowngrade } from "./plan.js";
+import type { Entry } from "./survey.js";
+
+export interface RedoPlan {
+  /** What the redo is about, oldest first. Pinned in the journal, so that a rerun goes no further. */
+  readonly revisions: readonly string[];
+  /** Whether these are just those of an earlier redo that did not finish. */
+  readonly continues: boolean;
+  /** False when that redo has its reverting behind it. */
+  readonly reverts: boolean;
+  readonly downgrade: readonly Entry[];
+  readonly upgrade: readonly Entry[];
+}
+
+/** `steps` counts from where an unfinished redo began, and never leaves part of that one undone. */
+export function planRedo(
+  entries: readonly Entry[],
+  record: DowngradeRecord | undefined,
+  steps: number,
+): RedoPlan {
+  const revertible = planDowngrade(entries, -1);
+  const pinned = entries.filter(
+    ({ revision }) => record?.redo && record.revisions.includes(revision),
+  );
+  const candidates = new Set([...revertible, ...pinned]);
+  const inOrder = entries.filter((entry) => candidates.has(entry));
+  const start = Math.min(
+    steps === 0 ? 0 : Math.max(0, inOrder.length - steps),
+    pinned[0] ? inOrder.indexOf(pinned[0]) : Infinity,
+  );
+  const chosen = inOrder.slice(start);
+  const continues = pinned.length > 0 && chosen.length === pinned.length;
+  // One that was edited once more since it was applied again has to be reverted once more.
+  const reverts =
+    !continues || record?.redo === "reverting" || chosen.some(({ changedFile }) => changedFile);
+  const downgrade = reverts ? revertible.filter((entry) => chosen.includes(entry)) : [];
+  const last = chosen.at(-1);
+  return {
+    revisions: chosen.map(({ revision }) => revision),
+    continues,
+    reverts,
+    downgrade,
+    upgrade: entries
+      .slice(0, last ? entries.indexOf(last) + 1 : 0)
+      .filter((entry) => !entry.applied || downgrade.includes(entry)),
+  };
+}

@@ -1,0 +1,140 @@
+import { SpanshiftError } from "../../base/errors.js";
+import { oneLine } from "../../base/inert.js";
+import type { DestructiveStep, Dialect } from "../../base/types.js";
+import { indent, plural } from "../../base/words.js";
+import { location } from "../../migrations/migration.js";
+import type { Session } from "../../session/session.js";
+import { finishedSteps } from "../../state/records.js";
+import type { Guard } from "../migrate.js";
+import { isDdl } from "../run/ddl-batches.js";
+import type { Executor, Work } from "../run/executor.js";
+import { forwardingTo } from "../run/forwarding-executor.js";
+import type { Slot } from "../run/migration-run.js";
+import type { PreviewAction } from "../run/preview-executor.js";
+import type { Sequence } from "../run/sequence.js";
+import { isSkippedOnEmulator } from "../run/step-runner.js";
+import { deletionFrom, lossOf } from "./losses.js";
+import { scriptLosses } from "./script-losses.js";
+
+const MAX_SHOWN = 20;
+
+export function destructionGuard(session: Session, allowed: boolean): Guard {
+  const isProtected = `the environment ${oneLine(session.config.environment.name)} is protected`;
+  return {
+    inspect(sequence, preview) {
+      const spelled = spelledOut(sequence, session);
+      const steps = preview ? withPreviewed(spelled, preview, sequence, session.dialect) : spelled;
+      if (steps.length === 0) return steps;
+      const facts = `${isProtected}, and ${plural(steps.length, "step destroys", "steps destroy")} data\n${render(steps)}`;
+      if (!allowed && !preview) {
+        throw new SpanshiftError("protected", `Nothing was changed: ${facts}`, {
+          hint: "If that is meant, run the command again with --allow-destructive.",
+          details: { destructive: steps },
+        });
+      }
+      const lead = allowed ? "Allowed by --allow-destructive" : "This needs --allow-destructive";
+      session.emit({ type: "warning", message: `${lead}: ${facts}` });
+      return steps;
+    },
+    wrap: (executor) => (allowed ? executor : refusing(executor, session.dialect, isProtected)),
+  };
+}
+
+function render(steps: readonly DestructiveStep[]): string {
+  const lines = steps
+    .slice(0, MAX_SHOWN)
+    .map(({ file, line, effect }) => `${location(file, line ?? undefined)} ${oneLine(effect)}`);
+  if (steps.length > MAX_SHOWN) lines.push(`and ${steps.length - MAX_SHOWN} more`);
+  return indent(lines.join("\n"));
+}
+
+function spelledOut(
+  { migrations, direction, state }: Sequence,
+  { dialect, connection }: Session,
+): DestructiveStep[] {
+  return migrations.flatMap(({ migration: { revision }, program }): DestructiveStep[] => {
+    if (!program) return [];
+    const { file } = program;
+    const progress = state.progress.get(revision);
+    const done = progress?.direction === direction ? finishedSteps(progress.steps) : 0;
+    if (program.kind === "scripted") {
+      // Which calls of a resumed script are done shows only when it runs.
+      const losses = done > 0 ? [] : scriptLosses(program, direction, dialect);
+      return losses.map((loss) => ({ revision, file, ...loss }));
+    }
+    return program.steps
+      .filter((step) => !(connection.target.emulator && isSkippedOnEmulator(step, dialect)))
+      .slice(done)
+      .flatMap(({ sql, line = null }) => {
+        const effect = lossOf(sql, dialect);
+        return effect ? [{ revision, file, line, effect }] : [];
+      });
+  });
+}
+
+/** A dry run has also run the scripts, and so has seen statements that they compute. */
+function withPreviewed(
+  spelled: readonly DestructiveStep[],
+  preview: readonly PreviewAction[],
+  { migrations }: Sequence,
+  dialect: Dialect,
+): DestructiveStep[] {
+  const statements = preview.flatMap((action) => ("statements" in action ? action.statements : []));
+  return migrations.flatMap(({ migration: { revision }, program }) => {
+    const steps = spelled.filter((step) => step.revision === revision);
+    if (program?.kind !== "scripted") return steps;
+    // A mutation is previewed as "delete Users", which reads as DML does.
+    for (const { sql } of statements.filter((statement) => statement.revision === revision)) {
+      const effect = lossOf(sql, dialect);
+      if (effect && !steps.some((step) => step.effect === effect))
+        steps.push({ revision, file: program.file, line: null, effect });
+    }
+    return steps;
+  });
+}
+
+function refusing(inner: Executor, dialect: Dialect, isProtected: string): Executor {
+  let refusal: SpanshiftError | undefined;
+  const check = ({ run: { revision, file }, line }: Slot, effect: string | undefined): void => {
+    if (!effect) return;
+    const destructive = [{ revision, file, line: line ?? null, effect }];
+    refusal = new SpanshiftError(
+      "protected",
+      `Stopped before a step that destroys data: ${isProtected}\n${render(destructive)}`,
+      {
+        hint: "What came before that step is applied. If it is meant, run the command again with --allow-destructive: it continues there.",
+        details: { destructive },
+      },
+    );
+    throw refusal;
+  };
+  const checked = (slot: Slot, work: Work): Work => ({
+    ...work,
+    async execute(query) {
+      check(slot, lossOf(query.sql, dialect));
+      return work.execute(query);
+    },
+    async executeAll(queries, done) {
+      for (const { sql } of queries) check(slot, lossOf(sql, dialect));
+      return work.executeAll(queries, done);
+    },
+    delete: (table) => check(slot, deletionFrom(table)),
+  });
+  return forwardingTo(inner, {
+    async applyDdl(queue) {
+      for (const item of queue.filter(isDdl)) check(item, lossOf(item.sql, dialect));
+      return inner.applyDdl(queue);
+    },
+    async partitionedDml(slot, query) {
+      check(slot, lossOf(query.sql, dialect));
+      return inner.partitionedDml(slot, query);
+    },
+    transact: (slot, run) =>
+      inner.transact(slot, (work) =>
+        // A callback that catches the refusal must not commit the rest of its work.
+        run(checked(slot, work)).finally(() => {
+          if (refusal) throw refusal;
+        }),
+      ),
+  });
+}

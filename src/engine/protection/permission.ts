@@ -1,0 +1,42 @@
+import { SpanshiftError } from "../../base/errors.js";
+import { oneLine } from "../../base/inert.js";
+import type { Config } from "../../config/config.js";
+import { readConfigFile } from "../../config/file.js";
+import { requireTarget } from "../../config/target.js";
+
+export function requireUnprotected({ environment }: Config, command: "reset" | "redo"): void {
+  if (!environment.protected) return;
+  throw new SpanshiftError(
+    "protected",
+    `Cannot ${command}: the environment ${oneLine(environment.name)} is protected`,
+    { hint: "Choose another with --env. No flag overrides `protected = true`." },
+  );
+}
+
+/** Throws unless the database may be emptied. It needs no connection. */
+export function requireDisposable(config: Config): void {
+  requireUnprotected(config, "reset");
+  const { emulator, info } = requireTarget(config);
+  if (emulator) return;
+  const name = oneLine(info.environment);
+  if (!config.environment.disposable || !config.file) {
+    throw new SpanshiftError(
+      "usage",
+      `Cannot reset ${info.databaseId}: it is not on an emulator, and the environment ${name} is not disposable`,
+      {
+        hint: `Start one with \`spanshift emulator\`, and set SPANNER_EMULATOR_HOST. Or, if all in this database may be lost, put \`disposable = true\` under [environments.${name}].`,
+      },
+    );
+  }
+  // A flag or a forgotten variable must not carry the permission over to another database.
+  const section = readConfigFile(config.file).environments?.[info.environment];
+  for (const part of ["project", "instance", "database"] as const) {
+    const [declared, chosen] = [section?.[`${part}_id`], info[`${part}Id`]];
+    if (declared === undefined || declared === chosen) continue;
+    throw new SpanshiftError(
+      "usage",
+      `Cannot reset ${info.databaseId}: the disposable environment ${name} has the ${part} ${oneLine(declared)}, not ${chosen}`,
+      { hint: `Leave out --${part}-id, and unset SPANSHIFT_${part.toUpperCase()}_ID.` },
+    );
+  }
+}

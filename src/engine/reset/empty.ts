@@ -1,0 +1,74 @@
+import { SpanshiftError } from "../../base/errors.js";
+import { oneLine } from "../../base/inert.js";
+import { withinDdlTimeout } from "../../session/ddl-timeout.js";
+import type { Locked } from "../../session/locked.js";
+import {
+  awaitDdl,
+  type DdlOperation,
+  findDdl,
+  newOperationId,
+  startDdl,
+} from "../../spanner/ddl.js";
+import { hasStatus, RpcError } from "../../spanner/status.js";
+import { type Drops, planDrops } from "./drops.js";
+
+/**
+ * Erases the history, then drops what the schema holds. Between the two, a record in the journal
+ * keeps `upgrade` from taking the database for an empty one, and names the operation for a rerun.
+ */
+export async function emptyDatabase(locked: Locked): Promise<Drops> {
+  const { session, lease, journal, audit } = locked;
+  await awaitEarlierOperation(locked);
+  const drops = await planDrops(session);
+  for (const message of drops.warnings) session.emit({ type: "warning", message });
+  const id = newOperationId();
+  await lease.write([...journal.erase(), journal.put("reset", { operationId: id })]);
+
+  const { statements } = drops;
+  if (statements.length > 0) {
+    for (const sql of statements) session.emit({ type: "statement", revision: "reset", sql });
+    lease.check();
+    const started = await startDdl(lease.connection, { id, statements });
+    const error = started instanceof RpcError ? started : (await outcomeOf(started, locked)).error;
+    if (error) throw hasStatus(error, "PERMISSION_DENIED") ? error : dropFailed(error);
+  }
+  await lease.write([
+    journal.remove("reset"),
+    audit.line({ action: "reset", outcome: "succeeded" }),
+  ]);
+  return drops;
+}
+
+/** The schema must have stopped changing. How the operation ended does not matter. */
+async function awaitEarlierOperation(locked: Locked): Promise<void> {
+  const { session, lease } = locked;
+  const state = await session.readState().catch((error) => {
+    // A journal that was damaged by hand is erased like any other.
+    if (error instanceof SyntaxError || error instanceof TypeError) return undefined;
+    throw error;
+  });
+  const id = state?.reset?.operationId ?? state?.operation?.id;
+  const found = id && (await findDdl(lease.connection, id));
+  if (!found || found.done) return;
+  session.emit({ type: "notice", message: `Waiting for operation ${id} of an earlier run.` });
+  await outcomeOf(found, locked);
+}
+
+async function outcomeOf(operation: DdlOperation, locked: Locked): Promise<DdlOperation> {
+  locked.operationId = operation.id;
+  const outcome = await withinDdlTimeout(
+    locked.lease.connection,
+    locked.session.config,
+    (connection) => awaitDdl(connection, operation),
+  );
+  locked.operationId = undefined;
+  return outcome;
+}
+
+function dropFailed(cause: RpcError): SpanshiftError {
+  return new SpanshiftError(
+    "spanner",
+    `The database could not be emptied\n  Spanner: ${oneLine(cause.message.slice(0, 2000))}`,
+    { hint: "Drop what is in the way by hand, then run `spanshift reset` again.", cause },
+  );
+}

@@ -1,0 +1,15 @@
+import type { Executor } from "./executor.js";
+
+/** An executor that does as `inner` does, but for the methods in `own`. */
+export function forwardingTo(inner: Executor, own: Partial<Executor>): Executor {
+  return {
+    applyDdl: (queue) => inner.applyDdl(queue),
+    transact: (slot, work) => inner.transact(slot, work),
+    partitionedDml: (slot, query) => inner.partitionedDml(slot, query),
+    rows: (slot, work) => inner.rows(slot, work),
+    read: (slot, query) => inner.read(slot, query),
+    database: (stop) => inner.database(stop),
+    noteDatabaseUse: (run) => inner.noteDatabaseUse(run),
+    ...own,
+  };
+}
