@@ -146,7 +146,7 @@ function withWayOut(
   if (direction === "upgrade")
     return withHint(error.hint, `If the downgrade left something behind, ${reset}`);
   const misfit = entry?.changedFile
-    ? "The file was edited after it was applied, and its downgrade no longer fits the database."
+    ? "The file was edited after it was applied, and its downgrade no longer fits the database: it has to undo the old text, not the new."
     : undefined;
   return withHint(misfit, error.hint, `Or: ${reset}`);
 }

@@ -1,8 +1,7 @@
 import { expect, test } from "vitest";
 import { downgrade, redo, status, upgrade } from "../../dist/index.js";
-import { commitWith, proxyFor } from "../support/plays.js";
+import { cutAfter, proxyFor } from "../support/plays.js";
 import { failure, Project } from "../support/project.js";
-import { status as rpcStatus } from "../support/proxy.js";
 import { DIALECTS, withEmulator } from "../support/spanner.js";
 
 const revisions = (migrations) => migrations.map(({ revision }) => revision);
@@ -58,17 +57,9 @@ withEmulator("redo", () => {
     const proxy = await proxyFor(project);
     let cuts = 0;
     for (; ; cuts++) {
-      let left = cuts;
-      proxy.rule = (call, forward) => {
-        if (call.method === "UpdateDatabaseDdl" || commitWith(call, "_journal")) left--;
-        // Nothing more is written, as if the process were dead.
-        if (left < 0 && /Commit|UpdateDatabaseDdl/.test(call.method))
-          throw rpcStatus("PERMISSION_DENIED", "cut");
-        return forward();
-      };
+      const cut = cutAfter(proxy, cuts);
       await redo(project.options).catch(() => {});
-      if (left >= 0) break;
-      proxy.rule = (_, forward) => forward();
+      if (!cut.end()) break;
       await project.db.expireLock();
       expect((await redo(project.options)).current).toBe("3");
       expect(await project.db.rows("SELECT id FROM t2")).toEqual([["1"]]);

@@ -2,7 +2,7 @@ import { mkdirSync, renameSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { history, reset, status, upgrade, watchAndReset } from "../../dist/index.js";
-import { cloudFor, proxyFor, readOnly, slowDdl } from "../support/plays.js";
+import { cloudFor, cutAfter, proxyFor, readOnly, slowDdl } from "../support/plays.js";
 import { ddl, failure, moduleText, Project, scripted, until } from "../support/project.js";
 import { decodeReply } from "../support/proxy.js";
 import { DIALECTS, withEmulator } from "../support/spanner.js";
@@ -99,6 +99,8 @@ withEmulator("reset", () => {
     );
     project.write("migrations/2.ts", `import "./_gone.js";\n${moduleText("2", "1", scripted())}`);
     expect((await failure(reset(project.options))).code).toBe("invalid_migration");
+    project.remove("migrations/2.ts").sql("2", "CREATE TABEL t (id INT64) PRIMARY KEY (id)");
+    expect((await failure(reset(project.options))).message).toMatch(/2\.sql:5: Syntax error/);
     expect(proxy.ddl).toEqual([]);
   });
 
@@ -120,6 +122,24 @@ withEmulator("reset", () => {
       current: "1",
     });
     expect(await project.db.userTables()).toEqual(["t1"]);
+  });
+
+  test("cut off at any write, a rerun ends with the schema and history of the files", async () => {
+    const project = new Project().table("1").table("2");
+    await upgrade(project.options);
+    const proxy = await proxyFor(project);
+    let cuts = 0;
+    for (; ; cuts++) {
+      await project.db.dml("INSERT INTO t1 (id) VALUES (1)");
+      const cut = cutAfter(proxy, cuts);
+      await reset(project.options).catch(() => {});
+      if (!cut.end()) break;
+      await project.db.expireLock();
+      await reset(project.options);
+      expect(await project.db.applied()).toEqual(["1", "2"]);
+      expect(await project.db.rows("SELECT id FROM t1")).toEqual([]);
+    }
+    expect(cuts).toBeGreaterThan(4);
   });
 
   test("off the emulator it needs `disposable`, which holds for the declared database only", async () => {
@@ -204,7 +224,7 @@ withEmulator("reset --watch", () => {
     const file = (name) => join(project.dir, "migrations", name);
     project.write("migrations/.2.tmp", project.read("migrations/2.sql").replace("TABLE", "TABEL"));
     renameSync(file(".2.tmp"), file("2.sql"));
-    expect((await next()).code).toBe("migration_failed");
+    expect((await next()).code).toBe("invalid_migration");
     renameSync(file("2.sql"), file("_2.sql"));
     expect((await next()).current).toBe("1");
     project.edit("spanshift.toml", '"app"', '"other"');
@@ -238,11 +258,11 @@ withEmulator("reset --watch", () => {
   });
 
   test("the command shows a failure, goes on, and stops on Ctrl-C with the lock free", async () => {
-    const project = new Project().sql("1", "CREATE TABEL t");
+    const project = new Project().sql("1", "DROP TABLE t");
     const { child, output, done } = project.start("reset --watch --yes");
     await until(() => output.stderr.includes("Watching"));
     expect(output.stderr).toContain("Fix the data or the statement, then save.");
-    project.edit("migrations/1.sql", "CREATE TABEL t", project.createTable("t"));
+    project.edit("migrations/1.sql", "DROP TABLE t", project.createTable("t"));
     await until(() => output.stdout.includes("app is at 1"));
     child.kill("SIGINT");
     expect((await done).code).toBe(130);

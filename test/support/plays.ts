@@ -29,6 +29,24 @@ export const isUserDdl = ({ method, request }: Call) =>
 export const commitWith = ({ method, request }: Call, text: string) =>
   method === "Commit" && JSON.stringify(request.mutations ?? []).includes(text);
 
+/** Lets `count` schema changes and journal writes through, and then no write, as if the process had died. */
+export function cutAfter(proxy: SpannerProxy, count: number) {
+  let left = count;
+  proxy.rule = (call, forward) => {
+    if (call.method === "UpdateDatabaseDdl" || commitWith(call, "_journal")) left--;
+    if (left < 0 && /Commit|UpdateDatabaseDdl/.test(call.method))
+      throw status("PERMISSION_DENIED", "The test has cut it off");
+    return forward();
+  };
+  return {
+    /** Lets all through again, and says whether it came to the cut. */
+    end() {
+      proxy.rule = (_, forward) => forward();
+      return left < 0;
+    },
+  };
+}
+
 /** Refuses whatever roles/spanner.databaseReader does not allow. */
 export function readOnly(call: Call, forward) {
   const reads = [

@@ -43,6 +43,7 @@ async function watch({ api, options, output, progress }: Invocation<object>): Pr
     const other = options.dryRun ? "--dry-run" : "--json";
     throw new SpanshiftError("usage", `Give --watch or ${other}, not both`);
   }
+  const warned = new Set<string>();
   let began = performance.now();
   const waiting = (): void =>
     output.progress(output.tint.dim("Watching for changes. Ctrl-C stops."));
@@ -56,6 +57,10 @@ async function watch({ api, options, output, progress }: Invocation<object>): Pr
     onEvent(event) {
       // A line for each migration on each save would push the last failure off the screen.
       if (event.type === "migration_finished" && !output.flags.verbose) return;
+      if (event.type === "warning") {
+        if (warned.has(event.message)) return;
+        warned.add(event.message);
+      }
       options.onEvent?.(event);
     },
     onChange(files) {

@@ -1,4 +1,6 @@
 import { listSome, plural } from "../../base/words.js";
+import { invalidMigration } from "../../migrations/migration.js";
+import type { Finding } from "../../schema/lint/lint.js";
 import type { SchemaObject } from "../../schema/model.js";
 import { confirmPlan, type PlannedChange, withLock } from "../../session/locked.js";
 import type { Session } from "../../session/session.js";
@@ -42,6 +44,7 @@ export async function resetDatabase(
   const findings = ((await request.review?.(selection.entries, state)) ?? []).filter(
     ({ severity }) => severity === "error",
   );
+  requireParsable(findings);
   const result = {
     database: session.connection.target.info,
     direction: sequence.direction,
@@ -67,6 +70,19 @@ export async function resetDatabase(
     });
     const operations = done.operations + Math.sign(drops.statements.length);
     return { ...result, ...done, operations, dropped: describeDrops(drops) };
+  });
+}
+
+/** The other errors of `check` depend on its model of the schema, so they are shown and Spanner decides. */
+const SYNTAX_RULES = ["syntax", "missing-semicolon", "proto-type-syntax"];
+
+function requireParsable(findings: readonly Finding[]): void {
+  const broken = findings.find(({ rule }) => SYNTAX_RULES.includes(rule));
+  if (!broken) return;
+  const { file, line, message, fix, rule } = broken;
+  throw invalidMigration(file, message, {
+    line,
+    hint: `Nothing was dropped. ${fix}\nIf Spanner does accept it, put a comment "spanshift:ignore ${rule}" on the line before.`,
   });
 }
 
