@@ -8,8 +8,6 @@ export {
   current,
   type HistoryResult,
   history,
-  type MigrationStatus,
-  type StatusResult,
   status,
 } from "./api/inspect.js";
 export { load } from "./api/load.js";
@@ -36,6 +34,7 @@ export type { BaselineResult } from "./engine/baseline.js";
 export type { LoadOptions, LoadResult } from "./engine/load-files.js";
 export type { RunResult } from "./engine/migrate.js";
 export type { RedoOptions, RedoResult } from "./engine/redo.js";
+export type { MigrationStatus, StatusResult } from "./engine/plan/status.js";
 export type { RepairOptions, RepairResult } from "./engine/repair.js";
 export type { ResetOptions, ResetResult } from "./engine/reset/reset.js";
 export type { WatchOptions } from "./engine/reset/watch.js";

@@ -1,6 +1,7 @@
-import { withInspection } from "../engine/plan/inspection.js";
+import { inspectEach } from "../engine/plan/inspect-fleet.js";
+import type { FleetOptions } from "../session/fleet.js";
 import type { CompareOptions, DiffOptions, DiffResult, DriftResult } from "../review/compare.js";
-import { diffSides, findDrift } from "../review/compare.js";
+import { diffSides, driftOfAll, findDrift } from "../review/compare.js";
 
 /** The DDL that turns one schema into another. It changes nothing. */
 export async function diff(options: DiffOptions): Promise<DiffResult> {
@@ -8,6 +9,6 @@ export async function diff(options: DiffOptions): Promise<DiffResult> {
 }
 
 /** Compares the live schema with what the migrations that it has applied should have produced. */
-export function drift(options: CompareOptions = {}): Promise<DriftResult> {
-  return withInspection(options, (inspection) => findDrift(inspection, options));
+export function drift(options: CompareOptions & FleetOptions = {}): Promise<DriftResult> {
+  return inspectEach(options, "The drift", (inspection) => findDrift(inspection, options), driftOfAll);
 }

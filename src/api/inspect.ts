@@ -1,41 +1,12 @@
-import { SpanshiftError } from "../base/errors.js";
-import type { DatabaseInfo, Direction } from "../base/types.js";
+import type { DatabaseInfo } from "../base/types.js";
 import { loadConfig } from "../config/config.js";
+import { inspectEach } from "../engine/plan/inspect-fleet.js";
 import { withInspection } from "../engine/plan/inspection.js";
-import { requireAdopted } from "../engine/plan/other-tools.js";
-import type { Problem } from "../engine/plan/problems.js";
-import { problemsOf, requireNoReset } from "../engine/plan/problems.js";
-import { currentOf, type MigrationState } from "../engine/plan/survey.js";
+import { type StatusResult, statusOf, statusOfAll } from "../engine/plan/status.js";
+import { currentOf } from "../engine/plan/survey.js";
+import type { FleetOptions } from "../session/fleet.js";
 import { type Options, withSession } from "../session/session.js";
 import { type AuditEntry, readAuditLog } from "../state/audit.js";
-import type { UnfinishedLoad } from "../state/state.js";
-
-export interface MigrationStatus {
-  readonly revision: string;
-  readonly description: string;
-  readonly state: MigrationState;
-  readonly file: string | null;
-  readonly appliedAt: Date | null;
-  /** Recorded as applied without running, because it is for other environments. */
-  readonly skipped: boolean;
-  /** Not applied, although a later migration is. */
-  readonly outOfOrder: boolean;
-  /** The way that a partial migration was going. */
-  readonly direction: Direction | null;
-}
-
-export interface StatusResult {
-  readonly database: DatabaseInfo;
-  readonly current: string | null;
-  readonly migrations: readonly MigrationStatus[];
-  /** Whether every migration is applied and unmodified. */
-  readonly upToDate: boolean;
-  readonly problems: readonly Problem[];
-  /** A DDL operation that may be running, whose outcome is not recorded yet. */
-  readonly operationId: string | null;
-  /** The files of each `load` that has stopped or is still running. They do not affect `upToDate`. */
-  readonly unfinishedLoads: readonly UnfinishedLoad[];
-}
 
 export interface HistoryResult {
   readonly database: DatabaseInfo;
@@ -51,36 +22,8 @@ export interface HistoryResult {
   readonly log?: readonly AuditEntry[];
 }
 
-export function status(options: Options = {}): Promise<StatusResult> {
-  return withInspection(options, async ({ session, chain, state, entries }) => {
-    if (state.applied.size === 0) {
-      try {
-        requireNoReset(state);
-        await requireAdopted(session, chain, state);
-      } catch (error) {
-        if (!(error instanceof SpanshiftError)) throw error;
-        session.emit({ type: "warning", message: `${error.message}. ${error.hint}` });
-      }
-    }
-    return {
-      database: session.connection.target.info,
-      current: currentOf(entries),
-      migrations: entries.map((entry) => ({
-        revision: entry.revision,
-        description: entry.description,
-        state: entry.state,
-        file: entry.migration?.file ?? null,
-        appliedAt: entry.applied?.appliedAt ?? null,
-        skipped: entry.applied?.record?.skipped ?? false,
-        outOfOrder: entry.outOfOrder,
-        direction: entry.going ?? null,
-      })),
-      upToDate: entries.every((entry) => entry.state === "applied"),
-      problems: problemsOf(entries, session.config),
-      operationId: state.operation?.id ?? null,
-      unfinishedLoads: [...state.loads.values()],
-    };
-  });
+export function status(options: FleetOptions = {}): Promise<StatusResult> {
+  return inspectEach(options, "The status", statusOf, statusOfAll);
 }
 
 /** The last applied revision, or null. */

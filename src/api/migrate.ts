@@ -3,10 +3,11 @@ import { loadConfig } from "../config/config.js";
 import { type Guard, migrate, type RunOptions, type RunResult } from "../engine/migrate.js";
 import { withChain } from "../engine/plan/inspection.js";
 import { downgradeRequest, type Request, upgradeRequest } from "../engine/plan/requests.js";
-import type { Chain } from "../migrations/chain.js";
-import type { Session } from "../session/session.js";
+import { type Chain, loadChain } from "../migrations/chain.js";
+import { Fleet, type FleetOptions } from "../session/fleet.js";
+import { emitterOf, type Session, withSession } from "../session/session.js";
 
-export interface UpgradeOptions extends RunOptions {
+export interface UpgradeOptions extends RunOptions, FleetOptions {
   /** The last revision to apply. By default, all are. */
   target?: string;
   /** First asks, with read-only queries, whether the database's rows would make the DDL fail. */
@@ -25,17 +26,23 @@ export interface DowngradeOptions extends RunOptions {
 /** Applies pending migrations, continuing wherever an earlier run stopped. */
 export async function upgrade(options: UpgradeOptions = {}): Promise<RunResult> {
   const timeoutMs = preflightTimeoutMs(options);
-  return withChain(loadConfig(options), options, async (session, chain) =>
-    migrate(
-      session,
-      {
-        ...upgradeRequest(chain, options),
-        review: linter(session, chain),
-        preflight: options.preflight ? preflighter(session, timeoutMs) : undefined,
-      },
-      options,
-      await guardOf(session, options),
-    ),
+  const run = async (session: Session, chain: Chain, own: RunOptions, isConfirmed = false): Promise<RunResult> => {
+    const reviews = !isConfirmed && {
+      review: linter(session, chain),
+      preflight: options.preflight ? preflighter(session, timeoutMs) : undefined,
+    };
+    const request = { ...upgradeRequest(chain, options), ...reviews };
+    return migrate(session, request, own, await guardOf(session, options));
+  };
+  const config = loadConfig(options);
+  if (!config.environment.fleet) return withChain(config, options, (session, chain) => run(session, chain, options));
+
+  const chain = await loadChain(config, emitterOf(options));
+  // A target that no migration has is wrong once, not for each database.
+  upgradeRequest(chain, options);
+  const { upgradeFleet } = await import("../engine/upgrade-fleet.js");
+  return upgradeFleet(await Fleet.of(config, options), chain, options, (member, own, isConfirmed) =>
+    withSession(member, own, (session) => run(session, chain, own, isConfirmed)),
   );
 }
 

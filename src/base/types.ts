@@ -13,7 +13,13 @@ export interface DatabaseInfo {
 }
 
 /** Progress, as the library reports it. Later versions may add types. */
-export type SpanshiftEvent =
+export type SpanshiftEvent = EventOfAnyDatabase & {
+  /** Which one it is about, where database_id names several. */
+  readonly databaseId?: string;
+};
+
+type EventOfAnyDatabase =
+  | { readonly type: "database_finished"; readonly migrations: number; readonly current: string | null }
   | { readonly type: "notice" | "warning"; readonly message: string }
   | { readonly type: "retry"; readonly reason: string; readonly delayMs: number }
   | { readonly type: "lock_wait"; readonly holder: string; readonly expiresAt: Date }

@@ -38,6 +38,11 @@ export function dialectFlag(description: string): Option {
   return flag("--dialect <dialect>", description).choices(["googlesql", "postgresql"]);
 }
 
+export const CONCURRENCY_FLAG = flag(
+  "--concurrency <n>",
+  "how many databases to work on at once, if there are several; 10 by default",
+).argParser(wholeNumber);
+
 export function wholeNumber(text: string): number {
   if (!/^\d+$/.test(text)) throw new InvalidArgumentError("It must be a whole number.");
   return Number(text);

@@ -1,6 +1,7 @@
 import { SpanshiftError } from "../base/errors.js";
 import { indent } from "../base/words.js";
 import type { Plan } from "../index.js";
+import { alike, showPreflights } from "./fleet/groups.js";
 import { renderFindings } from "./findings.js";
 import type { Output } from "./output.js";
 import { alignColumns, describeDatabase } from "./terminal.js";
@@ -13,19 +14,26 @@ export function renderChanges(changes: Plan["changes"]): string {
   );
 }
 
+/** Several databases with the same changes share one list of them. */
+function renderPlans({ changes, databases }: Plan): string[] {
+  if (!databases) return [renderChanges(changes)];
+  return alike(databases, (plan) => plan.changes).map(({ names, first }) => `${names}:\n${renderChanges(first.changes)}`).map((text) => indent(text));
+}
+
 /** Shows the plan, and asks unless `yes` is set. */
 export async function confirm(
   plan: Plan,
   output: Output,
   options: { yes: boolean; signal: AbortSignal },
 ): Promise<boolean> {
-  const text = `Database: ${output.tint.bold(describeDatabase(plan.database))}\nPlan:\n${[renderChanges(plan.changes), ...renderFindings(plan.findings ?? [], output.tint)].join("\n")}`;
+  const text = `Database: ${output.tint.bold(describeDatabase(plan.database))}\nPlan:\n${[...renderPlans(plan), ...renderFindings(plan.findings ?? [], output.tint)].join("\n")}`;
   if (options.yes) output.progress(text);
   else output.tell(text);
   if (plan.preflight) {
     const { printPreflight } = await import("./preflight.js");
     printPreflight(plan.preflight, output, { brief: options.yes && output.flags.quiet });
   }
+  await showPreflights(plan.databases ?? [], output, options.yes && output.flags.quiet);
   if (options.yes) return true;
   if (!process.stdin.isTTY || !process.stderr.isTTY) {
     throw new SpanshiftError(

@@ -86,6 +86,12 @@ export class Output {
     this.#liveLine = false;
   }
 
+  /** The error of one among several databases, whose advice must name it. */
+  errorOf(databaseId: string, names: string, { message, hint }: { message: string; hint?: string }): void {
+    const advice = hint ? `\n${this.withSelection(hint, databaseId)}` : "";
+    this.tell(`\n${this.tint.red(`${names}:`)} ${folded(message)}${indent(advice)}`);
+  }
+
   error(error: unknown): void {
     const known = error instanceof SpanshiftError ? error : undefined;
     const message = messageOf(error);
@@ -101,11 +107,14 @@ export class Output {
   }
 
   /** A pasted suggestion must reach the same database as the command that made it. */
-  withSelection(text: string): string {
+  withSelection(text: string, databaseId?: string): string {
+    const selection = databaseId
+      ? `${this.selection.replace(/ --database-id ('[^']*'|\S+)/, "")} --database-id ${databaseId}`
+      : this.selection;
     return text.replace(/`spanshift (\w+)([^`]*)`/g, (whole, command: string, rest: string) =>
       OFFLINE_COMMANDS.includes(command)
         ? whole
-        : `\`spanshift ${command}${rest}${this.selection}\``,
+        : `\`spanshift ${command}${rest}${selection}\``,
     );
   }
 

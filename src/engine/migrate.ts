@@ -9,6 +9,7 @@ import {
   type PlannedChange,
   withLock,
 } from "../session/locked.js";
+import type { DatabaseOutcome } from "../session/fleet.js";
 import type { Session } from "../session/session.js";
 import { requireAdopted } from "./plan/other-tools.js";
 import { planDowngrade, planUpgrade } from "./plan/plan.js";
@@ -64,7 +65,9 @@ export interface RunResult {
   readonly preflight?: Preflight;
   /** Only in a protected environment: the steps that are known to need `allowDestructive`. */
   readonly destructive?: readonly DestructiveStep[];
-  /** Only in a dry run. */
+  /** Only where database_id names several. The other fields then stand for them all. */
+  readonly databases?: readonly DatabaseOutcome<RunResult>[];
+  /** Only in a dry run on one database. */
   readonly preview?: {
     /** Those of spanshift's tables that would first be created, in one more operation. */
     readonly createsTables: readonly string[];

@@ -16,6 +16,7 @@ import { describeDifference, diffSchemas, isSame } from "../schema/diff/diff.js"
 import { fillBlindSpots, NOT_ON_EMULATOR } from "../schema/diff/live-view.js";
 import { loadParser } from "../schema/expression/parser.js";
 import type { Schema } from "../schema/schema.js";
+import { type DatabaseOutcome, distinct } from "../session/fleet.js";
 import { bookkeepingTables, liveSchema, otherToolsTablesIn } from "../session/live-schema.js";
 import type { Options } from "../session/session.js";
 import { emitterOf, withSession } from "../session/session.js";
@@ -44,6 +45,8 @@ export interface DiffResult extends Difference {
 /** The statements turn what the applied migrations should have produced into what is there. */
 export interface DriftResult extends DiffResult {
   readonly database: DatabaseInfo;
+  /** Only where database_id names several. The other fields then hold what is found in any. */
+  readonly databases?: readonly DatabaseOutcome<DriftResult>[];
 }
 
 /** One of the two schemas of a comparison. */
@@ -113,6 +116,17 @@ export async function findDrift(
   const actual = { schema: await liveSchema(session, state), unanalysed: [], config };
   const difference = await compare(expected, actual, config, options, describeDifference);
   return { database: connection.target.info, ...difference };
+}
+
+export function driftOfAll(results: readonly DriftResult[]): Omit<DriftResult, "database"> {
+  return {
+    dialect: results[0]?.dialect ?? "googlesql",
+    same: results.every(({ same }) => same),
+    statements: distinct(results.flatMap(({ statements }) => statements)),
+    obstacles: distinct(results.flatMap(({ obstacles }) => obstacles)),
+    notes: distinct(results.flatMap(({ notes }) => notes)),
+    unanalysed: distinct(results.flatMap(({ unanalysed }) => unanalysed)),
+  };
 }
 
 function liveSide(config: Config, options: Options): Promise<Side> {

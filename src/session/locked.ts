@@ -17,6 +17,8 @@ export interface Plan {
   readonly findings?: readonly Finding[];
   /** For an upgrade with `preflight`. It has no findings, since those end the run before it asks. */
   readonly preflight?: Preflight;
+  /** Where database_id names several: the plan of each that has something to do. */
+  readonly databases?: readonly Plan[];
 }
 
 export interface PlannedChange {

@@ -1,5 +1,6 @@
 import type { Emit } from "../base/types.js";
 import type { Target } from "../config/target.js";
+import { adminQuotaOf } from "./admin-quota.js";
 import type { Channel } from "./channel.js";
 import type { Service } from "./clients.js";
 import { hasGuessedTypes, withFittingTypes } from "./number-types.js";
@@ -52,6 +53,11 @@ export class Connection {
   /** The same connection under another signal or patience. */
   with(policy: Partial<RetryPolicy>): Connection {
     return new Connection(this.#channel, { ...this.#policy, ...policy });
+  }
+
+  /** Loads a service's client ahead of a call that is timed. */
+  async open(service: Service): Promise<void> {
+    await this.#channel.open(service);
   }
 
   read(query: Query, options: ReadOptions = {}): Promise<Result> {
@@ -141,8 +147,9 @@ export class Connection {
 
   /** Calls an admin method that is safe to repeat. */
   admin<Reply>(service: Service, method: string, request: Record<string, unknown>): Promise<Reply> {
+    const { signal } = this;
     const call = (): Promise<Reply> =>
-      this.#channel.call(service, method, request, { signal: this.signal });
+      adminQuotaOf(this.target).call(() => this.#channel.call(service, method, request, { signal }), signal);
     return retrying(this.#policy, call, { rationed: !this.target.emulator });
   }
 

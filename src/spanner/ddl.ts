@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { sleep } from "../base/async.js";
+import { adminQuotaOf } from "./admin-quota.js";
 import { decodeDdlMetadata } from "./clients.js";
 import type { Connection } from "./connection.js";
 import { hasStatus, isContention, isDatabaseMissing, isRejection, RpcError } from "./status.js";
@@ -75,7 +76,11 @@ export async function findDdl(
 }
 
 /** Polls until the operation is done: soon at first, then gently, as polls use the admin quota. */
-export async function awaitDdl(connection: Connection, start: DdlOperation): Promise<DdlOperation> {
+export function awaitDdl(connection: Connection, start: DdlOperation): Promise<DdlOperation> {
+  return adminQuotaOf(connection.target).polling((paced) => poll(connection, start, paced));
+}
+
+async function poll(connection: Connection, start: DdlOperation, paced: (wantedMs: number) => number): Promise<DdlOperation> {
   const began = performance.now();
   let operation = start;
   while (!operation.done) {
@@ -91,7 +96,7 @@ export async function awaitDdl(connection: Connection, start: DdlOperation): Pro
       throttled: operation.throttled,
       elapsedMs,
     });
-    await sleep(Math.min(100 + elapsedMs / 4, 5000), connection.signal);
+    await sleep(paced(Math.min(100 + elapsedMs / 4, 5000)), connection.signal);
     const name = `${connection.target.path}/operations/${operation.id}`;
     const reply = await connection.admin<OperationReply>("operations", "getOperation", { name });
     operation = parseOperation(operation.id, reply);

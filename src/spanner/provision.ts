@@ -26,6 +26,25 @@ export async function createEmulatorDatabase(
   });
 }
 
+/** The databases of the connection's instance. An emulator that lacks the instance has none. */
+export async function listDatabases(connection: Connection): Promise<{ id: string; ready: boolean }[]> {
+  const { instancePath: parent, emulator } = connection.target;
+  type Page = { databases: { name: string; state: string }[]; nextPageToken?: string };
+  const found: Page["databases"] = [];
+  let pageToken: string | undefined;
+  do {
+    const page = await connection
+      .admin<Page>("databases", "listDatabases", { parent, pageSize: 1000, pageToken })
+      .catch((error): Page => {
+        if (emulator && hasStatus(error, "NOT_FOUND")) return { databases: [] };
+        throw error;
+      });
+    found.push(...page.databases);
+    pageToken = page.nextPageToken;
+  } while (pageToken);
+  return found.map(({ name, state }) => ({ id: name.slice(name.lastIndexOf("/") + 1), ready: state !== "CREATING" }));
+}
+
 /** Removes a throwaway instance, with its databases. */
 export async function dropEmulatorInstance(connection: Connection): Promise<void> {
   const { instancePath } = requireEmulator(connection);

@@ -1,5 +1,7 @@
-import { type CommandSpec, FOUND } from "../command.js";
+import { CONCURRENCY_FLAG, type CommandSpec, FOUND } from "../command.js";
 import { renderDifference, warnOfLimits } from "../findings.js";
+import { rethrowShown } from "../fleet/groups.js";
+import { driftTable, renderDrifts } from "../fleet/inspections.js";
 import { describeDatabase } from "../terminal.js";
 import { IGNORE_FLAG } from "./diff.js";
 
@@ -7,13 +9,13 @@ export const drift: CommandSpec<{ ignore?: string[] }> = {
   usage: "drift",
   summary: "find schema changes that no applied migration made",
   reach: "reads",
-  options: [IGNORE_FLAG],
+  options: [IGNORE_FLAG, CONCURRENCY_FLAG],
   examples: [
     ["drift --env production", "exit with 3 if someone changed the schema by hand"],
     ["drift --ignore database", "leave out options that another tool manages"],
   ],
   async run({ api, options, output }) {
-    const result = await api.drift(options);
+    const result = await api.drift(options).catch((error) => rethrowShown(error, output, driftTable));
     const database = describeDatabase(result.database);
     warnOfLimits(result, output);
     const changes = renderDifference({
@@ -23,7 +25,9 @@ export const drift: CommandSpec<{ ignore?: string[] }> = {
     const advice =
       "-- Undo it by hand. Or put it into a migration, and `spanshift stamp` that here.";
     output.result(result, () =>
-      result.same
+      result.databases
+        ? renderDrifts(result, advice, output)
+        : result.same
         ? `No drift in ${database}${result.notes.length > 0 ? ", as far as could be compared" : ""}.`
         : `-- ${database} differs from its migrations, as if this had been run:\n\n${changes}\n${advice}`,
     );

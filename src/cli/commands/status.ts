@@ -1,6 +1,8 @@
 import { abridge, formatTime, plural } from "../../base/words.js";
 import type { MigrationStatus, StatusResult } from "../../index.js";
-import { type CommandSpec, FOUND, flag } from "../command.js";
+import { CONCURRENCY_FLAG, type CommandSpec, FOUND, flag } from "../command.js";
+import { rethrowShown } from "../fleet/groups.js";
+import { renderStatuses, statusTable } from "../fleet/inspections.js";
 import type { Output } from "../output.js";
 import { renderProblems } from "../results.js";
 import { describeDatabase, renderTable } from "../terminal.js";
@@ -17,14 +19,14 @@ export const status: CommandSpec<{ check?: boolean }> = {
   usage: "status",
   summary: "show which migrations are applied",
   reach: "reads",
-  options: [flag("--check", "exit with 3 unless all are applied and unmodified")],
+  options: [flag("--check", "exit with 3 unless all are applied and unmodified"), CONCURRENCY_FLAG],
   examples: [
     ["status", "compare the files with the database"],
     ["status --check --env production", "fail a pipeline if anything is pending"],
   ],
   async run({ api, options, output }) {
-    const result = await api.status(options);
-    output.result(result, () => render(result, output));
+    const result = await api.status(options).catch((error) => rethrowShown(error, output, statusTable));
+    output.result(result, () => (result.databases ? renderStatuses(result, output) : render(result, output)));
     return options.check && !result.upToDate ? FOUND : 0;
   },
 };

@@ -1,7 +1,8 @@
 import { InvalidArgumentError } from "commander";
 import { SpanshiftError } from "../../base/errors.js";
 import type { Preflight } from "../../index.js";
-import { type CommandSpec, flag } from "../command.js";
+import { CONCURRENCY_FLAG, type CommandSpec, flag } from "../command.js";
+import { isOfFleet } from "../fleet/groups.js";
 import type { Output } from "../output.js";
 import { exitCodeOf, printRun } from "../results.js";
 
@@ -34,6 +35,7 @@ export const upgrade: CommandSpec<{ format?: string }> = {
     ]),
     ...RUN_FLAGS,
     DESTRUCTIVE_FLAG,
+    CONCURRENCY_FLAG,
   ],
   examples: [
     ["upgrade --dry-run", "print every statement that would run"],
@@ -44,10 +46,13 @@ export const upgrade: CommandSpec<{ format?: string }> = {
   async run({ api, args: [target], options, output }) {
     chooseFormat(options, output);
     const result = await api.upgrade({ ...options, target }).catch(async (error: unknown) => {
-      if (error instanceof SpanshiftError && error.code === "preflight_failed")
+      if (isOfFleet(error)) await (await import("../fleet/upgrade.js")).showFailure(error, output);
+      else if (error instanceof SpanshiftError && error.code === "preflight_failed")
         await showPreflight(error.details.preflight as Preflight, output);
       throw error;
     });
+    if (result.databases)
+      return (await import("../fleet/upgrade.js")).printUpgrades(result, output, options.format);
     if (options.format === "markdown") {
       const { renderComment } = await import("../markdown/comment.js");
       output.result(result, () => renderComment(result));

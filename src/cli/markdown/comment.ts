@@ -17,13 +17,17 @@ import { code, fenced, fencedAll, prose } from "./text.js";
 
 /** A dry run as a pull-request comment. What must be read comes first, and the SQL is folded away. */
 export function renderComment(result: RunResult): string {
+  return fit(opening(result), sectionsOf(result));
+}
+
+export function sectionsOf(result: RunResult): Section[] {
   const { migrations, findings, preflight, preview } = result;
   const stops = (preview?.actions ?? []).flatMap((action) =>
     action.kind === "incomplete" || action.kind === "failure"
       ? `- ${code(action.revision)} ${action.kind === "failure" ? "**fails**" : "cannot be previewed to its end"}: ${prose(action.message)}`
       : [],
   );
-  return fit(opening(result), [
+  return [
     ...(preflight ? preflightSections(preflight) : []),
     {
       head: "### Needs `--allow-destructive`",
@@ -59,7 +63,7 @@ export function renderComment(result: RunResult): string {
       items: preview && migrations.length > 0 ? sqlBlocks(result, preview) : [],
       foot: "</details>",
     },
-  ]);
+  ];
 }
 
 function opening(result: RunResult): string {

@@ -19,7 +19,8 @@ export function fit(opening: string, all: readonly Section[]): string {
   const sections = all.filter(({ items }) => items.length > 0);
   const size = (text = ""): number => Buffer.byteLength(text) + 2;
   const sum = (sizes: readonly number[]): number => sizes.reduce((total, one) => total + one, 0);
-  const shares = sections.map(({ items }) => Math.min(SHARE_BYTES, sum(items.map(size))));
+  const share = Math.min(SHARE_BYTES, (MAX_BYTES * 0.8) / sections.length);
+  const shares = sections.map(({ items }) => Math.min(share, sum(items.map(size))));
   const frames = sections.map(({ head, foot }) => size(head) + size(foot) + size(CUT_NOTE));
   let room = MAX_BYTES - size(opening) - sum(frames) - sum(shares);
   const parts = sections.flatMap(({ head, items, list, foot }, index) => {

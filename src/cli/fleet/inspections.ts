@@ -1,0 +1,50 @@
+import { oneLine } from "../../base/inert.js";
+import { plural } from "../../base/words.js";
+import type { DriftResult, StatusResult } from "../../index.js";
+import { renderDifference } from "../findings.js";
+import type { Output } from "../output.js";
+import { describeDatabase } from "../terminal.js";
+import { alike, type Columns, outcomeTable, resultsIn } from "./groups.js";
+
+export const statusTable: Columns<StatusResult> = {
+  head: ["State", "Current"],
+  cells({ migrations, upToDate, current }, { paint }) {
+    const states = migrations.map(({ state }) => state).filter((state) => state !== "applied");
+    const counts = [...new Set(states)].map((state) => `${states.filter((some) => some === state).length} ${state}`);
+    const colour = states.every((state) => state === "pending") ? paint.cyan : paint.red;
+    return [upToDate ? paint.green("up to date") : colour(counts.join(", ") || "behind"), current ?? "none"];
+  },
+};
+
+export function renderStatuses({ database, databases = [] }: StatusResult, output: Output): string {
+  const results = resultsIn(databases);
+  const problems = alike(results, (result) => result.problems).flatMap(({ names, first }) =>
+    first.problems.map(
+      ({ message, advice }) =>
+        `${output.paint.yellow(`${names}: ${oneLine(message)}`)}\n  ${output.withSelection(oneLine(advice), first.database.databaseId)}`,
+    ),
+  );
+  const count = results.filter(({ upToDate }) => upToDate).length;
+  return [
+    `Databases: ${describeDatabase(database)}`,
+    outcomeTable(databases, statusTable, output),
+    `${count} of ${plural(results.length, "database")} up to date.`,
+    ...problems,
+  ].join("\n");
+}
+
+export const driftTable: Columns<DriftResult> = {
+  head: ["Drift"],
+  cells: ({ same, statements, obstacles }, { paint }) => [
+    same ? paint.green("none") : paint.red(plural(statements.length + obstacles.length, "difference")),
+  ],
+};
+
+export function renderDrifts({ databases = [], same }: DriftResult, advice: string, output: Output): string {
+  const drifted = resultsIn(databases).filter((result) => !result.same);
+  const differences = alike(drifted, ({ statements, obstacles }) => [statements, obstacles]).map(({ names, first }) => {
+    const statements = first.statements.map((statement) => ({ ...statement, notes: [] }));
+    return `-- On ${names}, as if this had been run:\n${renderDifference({ ...first, statements })}`;
+  });
+  return [...differences, outcomeTable(databases, driftTable, output), ...(same ? [] : [advice])].join("\n");
+}

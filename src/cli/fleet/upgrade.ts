@@ -1,0 +1,74 @@
+import type { SpanshiftError } from "../../base/errors.js";
+import { plural } from "../../base/words.js";
+import type { Preflight, RunResult } from "../../index.js";
+import { renderFindings } from "../findings.js";
+import { sectionsOf } from "../markdown/comment.js";
+import { fit } from "../markdown/fit.js";
+import { code } from "../markdown/text.js";
+import type { Output } from "../output.js";
+import { exitCodeOf, renderPreview } from "../results.js";
+import { describeDatabase } from "../terminal.js";
+import { alike, type Columns, type Outcomes, outcomeTable, resultsIn, showOutcomes, showPreflights } from "./groups.js";
+
+function verdict({ migrations, dryRun, preflight }: RunResult): string {
+  if (migrations.length === 0) return "up to date";
+  const count = plural(migrations.length, "migration");
+  return !dryRun ? `applied ${count}` : preflight?.ok === false ? `would fail, with ${count} to apply` : `would apply ${count}`;
+}
+
+const table: Columns<RunResult> = {
+  head: ["Result", "Current"],
+  cells: (result, { paint }) => [(exitCodeOf(result) === 0 ? paint.green : paint.red)(verdict(result)), result.current ?? "none"],
+};
+
+/** Returns the exit code. */
+export async function printUpgrades(whole: RunResult, output: Output, format: string | undefined): Promise<number> {
+  const { databases = [], dryRun } = whole;
+  const results = resultsIn(databases);
+  const changed = results.filter(({ migrations }) => migrations.length > 0);
+  const count = `${changed.length} of ${plural(results.length, "database")}`;
+  if (format === "markdown") {
+    output.result(whole, () => renderComment(whole, changed, count));
+  } else if (dryRun) {
+    const previews = alike(changed, ({ preview }) => preview?.actions).flatMap(({ names, first }) =>
+      first.preview ? [output.paint.bold(`-- On ${names}:`), ...renderPreview(first, first.preview, output.paint).slice(1, -1)] : [],
+    );
+    const ending = `${outcomeTable(databases, table, output)}\n${count} would be upgraded. Nothing was written.`;
+    output.result(whole, () => [...previews, ending.replace(/^/gm, "-- ")].join("\n\n"));
+    for (const text of renderFindings(whole.findings, output.tint)) output.progress(text);
+    await showPreflights(changed, output, output.flags.quiet);
+  } else {
+    output.summary(whole, () => `${outcomeTable(databases, table, output)}\nUpgraded ${count}.`);
+  }
+  const codes = results.map(exitCodeOf);
+  return codes.includes(1) ? 1 : Math.max(...codes);
+}
+
+export async function showFailure(error: SpanshiftError, output: Output): Promise<void> {
+  const reports = (error.details.databases as Outcomes<RunResult>).map(({ database, error: own }) => ({
+    database,
+    preflight: (own as { preflight?: Preflight } | null)?.preflight,
+  }));
+  await showPreflights(reports, output, output.flags.quiet);
+  showOutcomes(error, output, table);
+}
+
+/** Each kind of plan takes room, so only the first few are spelled out; those that would fail first. */
+const MAX_PLANS_IN_COMMENT = 3;
+
+function renderComment({ database, databases }: RunResult, changed: readonly RunResult[], count: string): string {
+  const groups = alike(changed, ({ preview, preflight }) => [preview?.actions, preflight?.findings]);
+  groups.sort((a, b) => Number(exitCodeOf(b.first) > 0) - Number(exitCodeOf(a.first) > 0));
+  const plans = groups.slice(0, MAX_PLANS_IN_COMMENT).flatMap(({ names, first }) => {
+    const [opening, ...rest] = sectionsOf(first).filter(({ items }) => items.length > 0);
+    return opening ? [{ ...opening, head: `## On ${code(names)}\n\n${opening.head}` }, ...rest] : [];
+  });
+  const more = groups.length - MAX_PLANS_IN_COMMENT;
+  const opening = [
+    `## Migration plan for ${code(database.databaseId)}`,
+    `${count} in ${code(describeDatabase(database))} would be upgraded. Nothing was written.`,
+    ...(more > 0 ? [`_${plural(more, "further plan")} not shown. The same command without \`--format\` prints all._`] : []),
+  ];
+  const rows = resultsIn(databases).map((result) => `- ${code(result.database.databaseId)}: ${verdict(result)}`);
+  return fit(opening.join("\n\n"), [{ head: "### Databases", items: rows, list: true }, ...plans]);
+}

@@ -1,0 +1,88 @@
+import { SpanshiftError } from "../../base/errors.js";
+import type { DatabaseInfo, Direction } from "../../base/types.js";
+import type { DatabaseOutcome } from "../../session/fleet.js";
+import type { UnfinishedLoad } from "../../state/state.js";
+import type { Inspection } from "./inspection.js";
+import { requireAdopted } from "./other-tools.js";
+import { type Problem, problemsOf, requireNoReset } from "./problems.js";
+import { currentOf, type MigrationState } from "./survey.js";
+
+export interface MigrationStatus {
+  readonly revision: string;
+  readonly description: string;
+  readonly state: MigrationState;
+  readonly file: string | null;
+  readonly appliedAt: Date | null;
+  /** Recorded as applied without running, because it is for other environments. */
+  readonly skipped: boolean;
+  /** Not applied, although a later migration is. */
+  readonly outOfOrder: boolean;
+  /** The way that a partial migration was going. */
+  readonly direction: Direction | null;
+}
+
+export interface StatusResult {
+  readonly database: DatabaseInfo;
+  readonly current: string | null;
+  readonly migrations: readonly MigrationStatus[];
+  /** Whether every migration is applied and unmodified. */
+  readonly upToDate: boolean;
+  readonly problems: readonly Problem[];
+  /** A DDL operation that may be running, whose outcome is not recorded yet. */
+  readonly operationId: string | null;
+  /** The files of each `load` that has stopped or is still running. They do not affect `upToDate`. */
+  readonly unfinishedLoads: readonly UnfinishedLoad[];
+  /** Only where database_id names several. The other fields then show the worst of them. */
+  readonly databases?: readonly DatabaseOutcome<StatusResult>[];
+}
+
+export async function statusOf({ session, chain, state, entries }: Inspection): Promise<StatusResult> {
+    if (state.applied.size === 0) {
+      try {
+        requireNoReset(state);
+        await requireAdopted(session, chain, state);
+      } catch (error) {
+        if (!(error instanceof SpanshiftError)) throw error;
+        session.emit({ type: "warning", message: `${error.message}. ${error.hint}` });
+      }
+    }
+    return {
+      database: session.connection.target.info,
+      current: currentOf(entries),
+      migrations: entries.map((entry) => ({
+        revision: entry.revision,
+        description: entry.description,
+        state: entry.state,
+        file: entry.migration?.file ?? null,
+        appliedAt: entry.applied?.appliedAt ?? null,
+        skipped: entry.applied?.record?.skipped ?? false,
+        outOfOrder: entry.outOfOrder,
+        direction: entry.going ?? null,
+      })),
+      upToDate: entries.every((entry) => entry.state === "applied"),
+      problems: problemsOf(entries, session.config),
+      operationId: state.operation?.id ?? null,
+      unfinishedLoads: [...state.loads.values()],
+    };
+}
+
+const BEST_FIRST: readonly MigrationState[] = ["applied", "pending", "partial", "modified", "missing"];
+
+export function statusOfAll(results: readonly StatusResult[]): Omit<StatusResult, "database"> {
+  const worst = new Map<string, MigrationStatus>();
+  for (const migration of results.flatMap(({ migrations }) => migrations)) {
+    const known = worst.get(migration.revision);
+    if (!known || BEST_FIRST.indexOf(migration.state) > BEST_FIRST.indexOf(known.state))
+      worst.set(migration.revision, migration);
+  }
+  const revisions: (string | null)[] = [...worst.keys()];
+  const currents = results.map(({ current }) => current);
+  return {
+    current: currents.sort((a, b) => revisions.indexOf(a) - revisions.indexOf(b))[0] ?? null,
+    migrations: [...worst.values()],
+    upToDate: results.every(({ upToDate }) => upToDate),
+    problems: results.flatMap(({ problems }) => problems),
+    operationId: results.find(({ operationId }) => operationId)?.operationId ?? null,
+    unfinishedLoads: results.flatMap(({ unfinishedLoads }) => unfinishedLoads),
+  };
+}

@@ -1,0 +1,132 @@
+// An environment whose database_id is a list or a pattern: one schema, many databases.
+import { type ErrorCode, messageOf, SpanshiftError } from "../base/errors.js";
+import type { DatabaseInfo } from "../base/types.js";
+import { listSome, plural } from "../base/words.js";
+import { type Config, forDatabase, isPattern } from "../config/config.js";
+import { requireTarget } from "../config/target.js";
+import { firstContact } from "../spanner/catalog.js";
+import { listDatabases } from "../spanner/provision.js";
+import { type Options, withSession } from "./session.js";
+
+export interface FleetOptions extends Options {
+  /** Where database_id names several databases: how many to work on at once. 10 by default. */
+  concurrency?: number;
+}
+
+/** How a command ended on one of several databases. */
+export interface DatabaseOutcome<Result> {
+  readonly database: DatabaseInfo;
+  readonly outcome: "done" | "failed" | "not started";
+  /** What the command gives for a single database. Null unless it is done. */
+  readonly result: Result | null;
+  /** With the error's details as further fields. */
+  readonly error: { readonly code: string; readonly message: string; readonly hint?: string } | null;
+}
+
+const DEFAULT_CONCURRENCY = 10;
+
+function concurrencyOf({ concurrency = DEFAULT_CONCURRENCY }: FleetOptions): number {
+  if (Number.isInteger(concurrency) && concurrency >= 1) return concurrency;
+  throw new SpanshiftError("usage", `--concurrency must be a whole number, 1 or more, not ${concurrency}`);
+}
+
+export class Fleet {
+  /** Stands for them all: its `databaseId` is the list or the pattern. */
+  readonly info: DatabaseInfo;
+  /** A config for each database, in the order of the list; those of a pattern by name. */
+  readonly members: readonly Config[];
+  readonly #options: FleetOptions;
+
+  private constructor(config: Config, ids: readonly string[], options: FleetOptions) {
+    this.members = ids.map((id) => forDatabase(config, id));
+    const [first] = this.members.map((member) => requireTarget(member).info);
+    this.info = { ...(first as DatabaseInfo), databaseId: String(config.environment.fleet) };
+    this.#options = options;
+  }
+
+  static async of(config: Config, options: FleetOptions): Promise<Fleet> {
+    const { fleet = [] } = config.environment;
+    concurrencyOf(options);
+    if (!fleet.some(isPattern)) return new Fleet(config, [...new Set(fleet)], options);
+    const { default: picomatch } = await import("picomatch");
+    const ids = await withSession(forDatabase(config, "any"), options, async ({ connection, emit }) => {
+      await connection.open("databases");
+      const found = await firstContact(connection, listDatabases);
+      return fleet.flatMap((entry) => {
+        if (!isPattern(entry)) return entry;
+        const matches = found.filter(({ id }) => picomatch.isMatch(id, entry));
+        for (const { id } of matches.filter(({ ready }) => !ready))
+          emit({ type: "warning", message: `${id} is left out, because it is still being created.` });
+        const ready = matches.flatMap(({ id, ready }) => (ready ? id : []));
+        if (ready.length > 0) return ready.sort();
+        const others = found.length > 0 ? `It has: ${listSome(found.map(({ id }) => id), 10)}.` : "It has none.";
+        throw new SpanshiftError("not_found", `No database of ${connection.target.instancePath} matches "${entry}"`, {
+          hint: `${others} Correct database_id, or list the ids.`,
+        });
+      });
+    });
+    return new Fleet(config, [...new Set(ids)], options);
+  }
+
+  /**
+   * Runs `work` on some members, a few at a time. It gets options whose events name the database.
+   * After an interruption, or with `stopsAtFailure` any failure, no more are started.
+   */
+  async each<Result>(
+    work: (member: Config, options: Pick<Options, "onEvent">) => Promise<Result>,
+    { members = this.members, stopsAtFailure = false } = {},
+  ): Promise<DatabaseOutcome<Result>[]> {
+    const { signal, onEvent } = this.#options;
+    const outcomes = members.map((member): DatabaseOutcome<Result> => {
+      return { database: requireTarget(member).info, outcome: "not started", result: null, error: null };
+    });
+    const queue = members.entries();
+    let stopped = false;
+    const worker = async (): Promise<void> => {
+      for (const [index, member] of queue) {
+        if (stopped || signal?.aborted) return;
+        const { info: database } = requireTarget(member);
+        const { databaseId } = database;
+        try {
+          const result = await work(member, { onEvent: (event) => onEvent?.({ ...event, databaseId }) });
+          outcomes[index] = { database, outcome: "done", result, error: null };
+        } catch (error) {
+          outcomes[index] = { database, outcome: "failed", result: null, error: describe(error) };
+          // What is wrong with the way to Spanner is wrong for all of them.
+          stopped ||= stopsAtFailure || /^(unreachable|credentials)$/.test(describe(error).code);
+        }
+      }
+    };
+    await Promise.all(Array.from({ length: Math.min(concurrencyOf(this.#options), members.length) }, worker));
+    return outcomes;
+  }
+
+  /** The results, if there is one for each. Otherwise it throws, with the code of the worst failure. */
+  resultsOf<Result>(databases: readonly DatabaseOutcome<Result>[], lead: string, hint: string | undefined): Result[] {
+    if (databases.every(({ outcome }) => outcome === "done")) return databases.map(({ result }) => result as Result);
+    const failed = databases.filter(({ error }) => error && error.code !== "interrupted");
+    const details = { databases };
+    if (this.#options.signal?.aborted || failed.length === 0)
+      throw new SpanshiftError("interrupted", "Interrupted", { hint: "Run the command again to continue.", details });
+    const codes = failed.map(({ error }) => error?.code as ErrorCode);
+    const [code = "spanner"] = codes.sort((a, b) => MILDER.indexOf(a) - MILDER.indexOf(b));
+    const names = listSome(failed.map(({ database }) => database.databaseId));
+    const share = `${failed.length} of ${plural(databases.length, "database")}`;
+    throw new SpanshiftError(code, `${lead} ${share}: ${names}`, { hint, details });
+  }
+}
+
+/** Any other code is worse than these, of which the last is the mildest. */
+const MILDER: readonly ErrorCode[] = ["usage", "config", "protected", "lease_lost", "operation_running", "lock_busy", "preflight_failed"];
+
+function describe(error: unknown): NonNullable<DatabaseOutcome<unknown>["error"]> {
+  if (!(error instanceof SpanshiftError)) return { code: "unexpected", message: messageOf(error) };
+  const { code, message, hint, details } = error;
+  return { code, message, ...(hint && { hint }), ...details };
+}
+
+/** What several databases report alike, once. */
+export function distinct<T>(items: readonly T[], keyOf: (item: T) => string = JSON.stringify): T[] {
+  return [...new Map(items.map((item) => [keyOf(item), item])).values()];
+}
+
