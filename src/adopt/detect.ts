@@ -5,10 +5,12 @@ import type { Migration } from "../migrations/migration.js";
 import { compareVersions, versionOf } from "../migrations/numbered.js";
 import { flyway } from "./flyway.js";
 import { golangMigrate } from "./golang-migrate.js";
+import { goose } from "./goose.js";
+import { liquibase } from "./liquibase.js";
 import { migrationsRunner } from "./migrations-runner.js";
 import { roryqWrench } from "./roryq-wrench.js";
 import { sebspark } from "./sebspark.js";
-import type { ForeignHistory, Site, Tool } from "./tool.js";
+import { type ForeignHistory, nothingThatNew, type Site, type Tool } from "./tool.js";
 import { wrench } from "./wrench.js";
 
 export const TOOLS: readonly Tool[] = [
@@ -18,6 +20,8 @@ export const TOOLS: readonly Tool[] = [
   flyway,
   migrationsRunner,
   sebspark,
+  goose,
+  liquibase,
 ];
 
 /** Takes a tool's short name or its title. */
@@ -74,26 +78,19 @@ export async function readHistory(
   site: Site,
   table = tool.defaultTable,
 ): Promise<ForeignHistory> {
-  const { entries, warnings } = await tool.read(site, table);
+  const history = await tool.read(site, table);
+  const { entries, warnings } = history;
   const gone = entries.filter(({ migration }) => !migration).map(({ id }) => id);
   const newest = site.files.at(-1)?.revision;
   const ahead = gone.filter(
     (id) => !newest || compareVersions(versionOf(id), versionOf(newest)) > 0,
   );
-  if (ahead.length > 0) {
-    throw new SpanshiftError(
-      "history_mismatch",
-      `${tool.title} applied ${listSome(ahead)}, and the migrations folder has nothing that new`,
-      {
-        hint: "Point migrations_dir or --migrations-dir at that tool's files, in a checkout that is up to date.",
-      },
-    );
-  }
+  if (ahead.length > 0 && !tool.unordered) throw nothingThatNew(tool.title, ahead);
   const notes =
     gone.length > 0
       ? [
           `${tool.title} applied ${listSome(gone)}, for which there is no file; that is not recorded.`,
         ]
       : [];
-  return { entries, warnings: [...warnings, ...notes] };
+  return { ...history, warnings: [...warnings, ...notes] };
 }

@@ -1,6 +1,6 @@
 import { sep } from "node:path";
 import { SpanshiftError } from "../base/errors.js";
-import { formatTime } from "../base/words.js";
+import { formatTime, listSome } from "../base/words.js";
 import type { SqlTool } from "../config/file.js";
 import type { Chain } from "../migrations/chain.js";
 import type { Migration } from "../migrations/migration.js";
@@ -16,7 +16,7 @@ export type ForeignRow = Readonly<Record<string, Wire | undefined>>;
 /** What another tool's history is read with. It only reads. */
 export class Site {
   readonly catalog: Catalog;
-  /** The numbered files, which are all that another tool can have applied. */
+  /** The numbered files and changesets, which are all that another tool can have applied. */
   readonly files: Chain;
   readonly #connection: Connection;
   readonly #byVersion: ReadonlyMap<string, Migration>;
@@ -70,6 +70,8 @@ export interface ForeignEntry {
 export interface ForeignHistory {
   readonly entries: readonly ForeignEntry[];
   readonly warnings: readonly string[];
+  /** What the tool leaves out here without a record of that. */
+  readonly passedOver?: readonly Migration[];
 }
 
 export interface Tool {
@@ -81,6 +83,8 @@ export interface Tool {
   tables(table: string): readonly [string, ...string[]];
   /** The columns by which that history is recognised. */
   readonly columns: readonly string[];
+  /** Set if its ids are no versions, so that they do not tell which is newer. */
+  readonly unordered?: boolean;
   /** Throws if the history is dirty or the tool is at work. */
   read(site: Site, table: string): Promise<ForeignHistory>;
 }
@@ -101,6 +105,30 @@ export function atWork(tool: string, until: Date): SpanshiftError {
     `${tool} holds its lock, until ${formatTime(until)} at the latest`,
     {
       hint: "Let it finish, take it out of your pipelines, and adopt again.",
+    },
+  );
+}
+
+/** The files that the tool did not apply, although it applied a later one. */
+export function gapsIn({ files }: Site, entries: readonly ForeignEntry[]): Migration[] {
+  const applied = new Set(entries.map(({ migration }) => migration));
+  const last = files.findLastIndex((file) => applied.has(file));
+  return files.slice(0, last + 1).filter((file) => !applied.has(file));
+}
+
+export function gapWarnings(tool: string, gaps: readonly Migration[]): string[] {
+  if (gaps.length === 0) return [];
+  return [
+    `${tool} applied later migrations but not ${listSome(gaps.map(({ revision }) => revision))}. To run what it left out, use \`spanshift upgrade --allow-out-of-order\`.`,
+  ];
+}
+
+export function nothingThatNew(tool: string, ids: readonly string[]): SpanshiftError {
+  return new SpanshiftError(
+    "history_mismatch",
+    `${tool} applied ${listSome(ids)}, and the migrations folder has nothing that new`,
+    {
+      hint: "Point migrations_dir or --migrations-dir at that tool's files, in a checkout that is up to date.",
     },
   );
 }

@@ -28,7 +28,7 @@ export interface CheckResult {
 export async function check(options: CheckOptions = {}): Promise<CheckResult> {
   const config = loadConfig(options);
   try {
-    const chain = await loadChain(config.migrationsDir, emitterOf(options));
+    const chain = await loadChain(config, emitterOf(options));
     const reported = new Set(
       chain.slice(indexOfTarget(chain, options.since ?? config.checkSince ?? "base") + 1),
     );

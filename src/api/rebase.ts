@@ -22,7 +22,7 @@ export interface RebaseResult {
 
 /** Mends the forks that a merge left in the chain. It works offline, and changes only parents. */
 export async function rebase(options: RebaseOptions = {}): Promise<RebaseResult> {
-  const found = await discover(loadConfig(options).migrationsDir);
+  const found = await discover(loadConfig(options));
   const { migrations } = found;
   const problems =
     found.problems.length > 0 ? found.problems : linkProblems(migrations, { allowForks: true });

@@ -12,7 +12,7 @@ interface VerifyOptions extends Options {
 /** Takes each migration up, down and up again, on a throwaway emulator database. */
 export async function verify(options: VerifyOptions = {}): Promise<VerifyResult> {
   const config = loadConfig({ ...options, env: options.against ?? options.env });
-  const chain = await loadChain(config.migrationsDir, emitterOf(options));
+  const chain = await loadChain(config, emitterOf(options));
   const original =
     options.against === undefined ? undefined : await readOriginal(config, chain, options);
   return verifyChain(config, chain, original, options);

@@ -44,6 +44,9 @@ interface Environment {
   readonly dialect: Dialect | undefined;
   readonly protected: boolean;
   readonly disposable: boolean;
+  /** As Liquibase's --contexts and --label-filter. Empty selects all; undefined is not yet chosen. */
+  readonly liquibaseContexts: string | undefined;
+  readonly liquibaseLabels: string | undefined;
   readonly variables: Readonly<Record<string, string>>;
 }
 
@@ -57,6 +60,9 @@ export interface Config {
   /** Infinity waits for ever. */
   readonly ddlTimeoutMs: number;
   readonly numberedFiles: SqlTool | undefined;
+  readonly subfolders: boolean;
+  readonly liquibaseChangelog: string | undefined;
+  readonly liquibaseDbms: string;
   readonly checkSince: string | undefined;
   readonly ruleSeverities: Readonly<Record<string, "error" | "warning" | "off">>;
   readonly environment: Environment;
@@ -82,6 +88,9 @@ export function loadConfig(options: ProjectOptions): Config {
     lockWaitMs: (settings.lock_wait_seconds ?? leaseSeconds + 30) * 1000,
     ddlTimeoutMs: (settings.ddl_timeout_seconds ?? 600) * 1000 || Infinity,
     numberedFiles: settings.numbered_files,
+    subfolders: settings.subfolders ?? false,
+    liquibaseChangelog: settings.liquibase_changelog && resolve(root, settings.liquibase_changelog),
+    liquibaseDbms: settings.liquibase_dbms ?? "cloudspanner",
     checkSince: content.check?.since,
     ruleSeverities: content.check?.rules ?? {},
     environment: selectEnvironment(content, options, variables),
@@ -159,6 +168,8 @@ function selectEnvironment(
     dialect: options.dialect ?? section.dialect,
     protected: section.protected ?? false,
     disposable: section.disposable ?? false,
+    liquibaseContexts: section.liquibase_contexts,
+    liquibaseLabels: section.liquibase_labels,
     variables: Object.fromEntries(values.map(([variable, value]) => [variable, String(value)])),
   };
 }

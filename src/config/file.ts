@@ -17,10 +17,14 @@ const SQL_TOOLS = [
   "flyway",
   "migrations-runner",
   "sebspark",
+  "goose",
 ] as const;
-export type SqlTool = (typeof SQL_TOOLS)[number];
+/** Liquibase's files are ordered by a changelog, not by number. */
+export type SqlTool = (typeof SQL_TOOLS)[number] | "liquibase";
 
 const text = z.optional(z.string("must be text in quotes").check(z.minLength(1, "is empty")));
+
+const textOrEmpty = z.optional(z.string("must be text in quotes"));
 
 const yesOrNo = z.optional(z.boolean("must be true or false"));
 
@@ -50,6 +54,9 @@ const settingsSchema = z.strictObject(
     ddl_timeout_seconds: seconds(0),
     default_environment: text,
     numbered_files: oneOf(SQL_TOOLS),
+    subfolders: yesOrNo,
+    liquibase_changelog: text,
+    liquibase_dbms: text,
   },
   SECTION,
 );
@@ -68,6 +75,8 @@ const environmentSchema = z.strictObject(
     dialect: oneOf(["googlesql", "postgresql"]),
     protected: yesOrNo,
     disposable: yesOrNo,
+    liquibase_contexts: textOrEmpty,
+    liquibase_labels: textOrEmpty,
     variables: z.optional(z.record(z.string(), variable, SECTION)),
   },
   SECTION,

@@ -23,17 +23,14 @@ export interface AdoptResult extends ChangeResult {
   readonly tool: string;
 }
 
-/** Takes over from a tool of numbered SQL files: the one that is named, or else the one that is found. */
+/** Takes over from a tool of SQL files: the one that is named, or else the one that is found. */
 export async function adoptSqlTool(
   session: Session,
   state: State,
   named: Tool | undefined,
   options: AdoptOptions,
 ): Promise<AdoptResult> {
-  const inspection = await inspect(
-    session,
-    await loadChain(session.config.migrationsDir, session.emit),
-  );
+  const inspection = await inspect(session, await loadChain(session.config, session.emit));
   const site = new Site(session.connection, session.catalog, inspection.chain);
   const tool =
     named ??
@@ -42,7 +39,7 @@ export async function adoptSqlTool(
   const table = options.table ?? before ?? tool.defaultTable;
   if (table !== before && !(await hasHistory(tool, site, table)))
     throw noHistory(`${tool.title} in ${tool.tables(table)[0]}`);
-  if (session.config.numberedFiles !== tool.name) {
+  if (session.config.numberedFiles !== tool.name && tool.name !== "liquibase") {
     const message = `So that \`check\` and new databases read these files as ${tool.title} did, set numbered_files = "${tool.name}" under [spanshift].`;
     session.emit({ type: "notice", message });
   }
@@ -76,8 +73,10 @@ async function planAdoption(
   tool: Tool,
   table: string,
 ): Promise<Amendment[]> {
-  const { entries } = await readHistory(tool, site, table);
+  const { entries, passedOver = [] } = await readHistory(tool, site, table);
   const found = new Map(entries.map((entry) => [entry.migration, entry]));
+  for (const migration of passedOver)
+    found.set(migration, { id: migration.revision, migration, skipped: true });
   // What was adopted once and has been reverted since must not come back.
   const before = new Set(state.adoption?.revisions);
   const news = site.files.filter((file) => found.has(file) && !before.has(file.revision));
@@ -102,7 +101,7 @@ async function planAdoption(
     table,
     revisions: [...before, ...news.map(({ revision }) => revision)],
   };
-  const description = `pending numbered files run as ${tool.title} ran them`;
+  const description = `pending ${tool.name === "liquibase" ? "changesets" : "numbered files"} run as ${tool.title} ran them`;
   return [
     ...amendments,
     {

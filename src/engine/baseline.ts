@@ -35,7 +35,7 @@ export async function writeBaseline(
   options: ChangeOptions,
 ): Promise<BaselineResult> {
   const { config, emit, connection } = session;
-  const readChain = (): ReturnType<typeof loadChain> => loadChain(config.migrationsDir, emit);
+  const readChain = (): ReturnType<typeof loadChain> => loadChain(config, emit);
   await session.connect();
   await requireUnmanaged(
     await inspect(session, existsSync(config.migrationsDir) ? await readChain() : []),

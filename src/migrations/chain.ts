@@ -2,6 +2,7 @@ import { SpanshiftError } from "../base/errors.js";
 import { oneLine } from "../base/inert.js";
 import type { Emit } from "../base/types.js";
 import { didYouMean, displayPath, indent, listSome, plural } from "../base/words.js";
+import type { Config } from "../config/config.js";
 import { type Discovery, discover } from "./discover.js";
 import type { Migration } from "./migration.js";
 import { versionKey } from "./numbered.js";
@@ -9,8 +10,8 @@ import { versionKey } from "./numbered.js";
 /** Migrations from first to last, each the parent of the next. */
 export type Chain = readonly Migration[];
 
-export async function loadChain(folder: string, emit: Emit): Promise<Chain> {
-  const found = await discover(folder);
+export async function loadChain(config: Config, emit: Emit): Promise<Chain> {
+  const found = await discover(config);
   for (const message of found.warnings) emit({ type: "warning", message });
   return toChain(found);
 }

@@ -1,14 +1,18 @@
-import { readdirSync, readFileSync, statSync } from "node:fs";
-import { join, parse } from "node:path";
-import { SpanshiftError, systemCode } from "../base/errors.js";
-import { describeFileError } from "../base/text-file.js";
+import { readdirSync, readFileSync } from "node:fs";
+import { basename, dirname, join, parse } from "node:path";
 import { displayPath } from "../base/words.js";
+import type { Config } from "../config/config.js";
+import { journalWarnings } from "./drizzle.js";
+import { GO_MIGRATION, GOOSE_FILE, NEEDS_GOOSE } from "./goose.js";
 import { ModuleImporter } from "./import-module.js";
-import type { Migration } from "./migration.js";
+import { linkNumbered } from "./link-numbered.js";
+import { changelogAdvice, findChangelog, isFormatted } from "./liquibase/find.js";
+import { list, listDeep } from "./listing.js";
+import { asProblem, type Migration, type Report } from "./migration.js";
 import { readModuleFile } from "./module-file.js";
-import { asNumbered, linkNumbered, type NumberedFile } from "./numbered.js";
-import { hasHeader, headedSqlMigration, readSqlSource } from "./sql-file.js";
-import { LEFT_ALONE, unreadWarnings } from "./unread.js";
+import { asNumbered, IN_OWN_FOLDER, type NumberedFile } from "./numbered.js";
+import { hasHeader, headedSqlMigration, readSqlSource, type SqlSource } from "./sql-file.js";
+import { LEFT_ALONE, mentions, NAMES_PARENT, unreadWarnings } from "./unread.js";
 
 /** What a migrations folder holds, in no order and not yet checked as a chain. */
 export interface Discovery {
@@ -20,84 +24,148 @@ export interface Discovery {
   readonly warnings: readonly string[];
 }
 
+/** A folder's files by kind. Names are paths from the folder. */
+interface Contents {
+  /** The migrations that name their revision and parent. */
+  readonly own: Migration[];
+  readonly numbered: NumberedFile[];
+  /** SQL files with neither a header nor a number. */
+  readonly unplaced: SqlSource[];
+  /** The names of the files that were read, and of those that were not. */
+  readonly read: string[];
+  readonly others: string[];
+}
+
 const MODULE = /\.m?[jt]s$/i;
 const NEAR_MISS = /^(\d|V\d+__)(?:[^.]*|.*\.(c[jt]s|[jt]sx|ddl|dml|[a-z]+sql|sql\.txt|ts\.txt))$/i;
 const REPEATABLE = /^R__.*\.sql$/i;
 const FLYWAY_CALLBACK = /^(before|after)[A-Z]\w*\.sql$/;
 
-export async function discover(folder: string): Promise<Discovery> {
-  const migrations: Migration[] = [];
-  const numbered: NumberedFile[] = [];
+export async function discover(config: Config): Promise<Discovery> {
+  const folder = config.migrationsDir;
   const problems: string[] = [];
   const warnings: string[] = [];
-  const importer = new ModuleImporter();
-  const { files, subfolders } = list(folder);
-  const names = files.filter((name) => !LEFT_ALONE.test(name));
-  const skipped: string[] = [];
-
-  const readSql = (file: string): void => {
-    const source = readSqlSource(file);
-    const byNumber = hasHeader(source) ? undefined : asNumbered(source);
-    if (byNumber) numbered.push(byNumber);
-    else if (hasHeader(source) || source.header.has("revision"))
-      migrations.push(headedSqlMigration(source));
-    else {
-      problems.push(
-        `${displayPath(file)} has neither a "-- revision:" header nor a number in its name. ` +
-          'If it is no migration, start its name with "_".',
-      );
-    }
+  const report: Report = {
+    problem: (text) => void problems.push(text),
+    warning: (text) => void warnings.push(text),
   };
+  const { files, subfolders } = list(folder);
+  const direct = files.filter((name) => !LEFT_ALONE.test(name));
+  const contents = await readFiles(folder, config.subfolders ? listDeep(folder) : direct, report);
+  const pythonFiles = findPythonFiles(folder, direct);
+  const changelog = config.liquibaseChangelog ?? findChangelog(folder, direct, contents);
 
-  for (const name of names) {
-    const file = join(folder, name);
-    try {
-      if (MODULE.test(name)) migrations.push(await readModuleFile(file, importer));
-      else if (REPEATABLE.test(name) || FLYWAY_CALLBACK.test(name)) {
-        const what = REPEATABLE.test(name) ? "repeatable migration" : "Flyway callback";
-        warnings.push(
-          `${displayPath(file)} is a ${what}, which spanshift does not run. ` +
-            'Put its changes into ordinary migrations, and start its name with "_".',
-        );
-      } else if (/\.sql$/i.test(name)) readSql(file);
-      else if (NEAR_MISS.test(name)) {
-        problems.push(
-          `${displayPath(file)} would not run: migrations end in .ts, .mts, .js, .mjs or .sql.`,
-        );
-      } else skipped.push(name);
-    } catch (error) {
-      if (!(error instanceof SpanshiftError)) throw error;
-      problems.push(error.hint ? `${error.message}. ${error.hint}` : error.message);
+  let placed: Migration[];
+  if (changelog) {
+    const { readChangelog } = await import("./liquibase/link.js");
+    placed = await readChangelog(changelog, config, contents.own, report);
+  } else {
+    placed = placeByNumber(config, contents, report);
+    const skipped = reportOthers(folder, contents.others, report);
+    const advice = changelogAdvice(contents.numbered.map(({ source }) => source));
+    if (advice) report[problems.length > 0 ? "problem" : "warning"](advice);
+    // Anything that stops the command already says what would not run.
+    if (problems.length + pythonFiles.length === 0) {
+      const unread = {
+        read: contents.read,
+        skipped,
+        subfolders: config.subfolders ? [] : subfolders,
+      };
+      warnings.push(...unreadWarnings(folder, unread), ...journalWarnings(folder, placed));
     }
   }
+  const standIns = new Set(placed.map(({ file }) => file));
+  const own = contents.own.filter(({ file }) => !standIns.has(file));
+  return { migrations: [...placed, ...own], pythonFiles, problems, warnings };
+}
 
+async function readFiles(
+  folder: string,
+  names: readonly string[],
+  report: Report,
+): Promise<Contents> {
+  const contents: Contents = { own: [], numbered: [], unplaced: [], read: [], others: [] };
+  const importer = new ModuleImporter();
+  for (const name of names) {
+    const [file, base] = [join(folder, name), basename(name)];
+    const nested = base !== name;
+    // Subfolders also hold the helpers that migrations import.
+    const isModule = MODULE.test(base) && (!nested || mentions(file, NAMES_PARENT));
+    const isSql = /\.sql$/i.test(base) && !REPEATABLE.test(base) && !FLYWAY_CALLBACK.test(base);
+    contents[isModule || isSql ? "read" : "others"].push(name);
+    try {
+      if (isModule) contents.own.push(await readModuleFile(file, importer));
+      if (!isSql) continue;
+      const source = readSqlSource(file);
+      const byNumber = hasHeader(source) ? undefined : asNumbered(source, nested);
+      if (byNumber) contents.numbered.push(byNumber);
+      else if (hasHeader(source) || (source.header.has("revision") && !isFormatted(source.text)))
+        contents.own.push(headedSqlMigration(source));
+      else contents.unplaced.push(source);
+    } catch (error) {
+      report.problem(asProblem(error));
+    }
+  }
+  return contents;
+}
+
+function placeByNumber(config: Config, contents: Contents, report: Report): Migration[] {
+  const folder = config.migrationsDir;
+  for (const { file } of contents.unplaced) {
+    const byFolder = dirname(file) !== folder && IN_OWN_FOLDER.test(basename(file));
+    const name = byFolder ? "its folder's name" : "its name";
+    report.problem(
+      `${displayPath(file)} has neither a "-- revision:" header nor a number in ${name}. ` +
+        `If it is no migration, start ${name} with "_".`,
+    );
+  }
   // Flyway reads subfolders, so its users would not expect these to be left alone.
-  if (numbered.some(({ tool }) => tool === "flyway")) {
+  if (!config.subfolders && contents.numbered.some(({ tool }) => tool === "flyway")) {
     const nested = readdirSync(folder, { recursive: true, encoding: "utf8" }).filter((path) =>
       /^[^_.].*[/\\]V\d[^/\\]*\.sql$/.test(path),
     );
     for (const path of nested)
-      problems.push(
-        `${displayPath(join(folder, path))} would not run: move it out of its subfolder, or start that folder's name with "_".`,
+      report.problem(
+        `${displayPath(join(folder, path))} would not run: set subfolders = true under [spanshift], or start its folder's name with "_".`,
       );
   }
+  const isGoose =
+    config.numberedFiles === "goose" ||
+    contents.numbered.some(({ source }) => NEEDS_GOOSE.test(source.text));
+  const files = isGoose ? asGoose(folder, contents) : contents.numbered;
+  return linkNumbered(files, contents.own, report);
+}
 
-  const linked = linkNumbered(numbered, {
-    problem: (text) => problems.push(text),
-    warning: (text) => warnings.push(text),
-  });
-  const pythonFiles = findPythonFiles(folder, names);
-  // Anything that stops the command already says what would not run.
-  if (problems.length + pythonFiles.length === 0) {
-    const read = names.filter((name) => MODULE.test(name) || /\.sql$/i.test(name));
-    warnings.push(...unreadWarnings(folder, { read, skipped, subfolders }));
+/** Marks the annotated files as goose's, and takes its Go migrations from among the others. */
+function asGoose(folder: string, { numbered, others }: Contents): NumberedFile[] {
+  const files = numbered.map(
+    (file): NumberedFile => (GOOSE_FILE.test(file.source.text) ? { ...file, tool: "goose" } : file),
+  );
+  for (const name of others.filter((other) => /(?<!_test)\.go$/.test(other))) {
+    const file = join(folder, name);
+    const go = asNumbered({ file, text: "", header: new Map() }, false);
+    if (!go || !mentions(file, GO_MIGRATION)) continue;
+    files.push({ ...go, tool: "goose" });
+    others.splice(others.indexOf(name), 1);
   }
-  return {
-    migrations: [...linked, ...migrations],
-    pythonFiles,
-    problems,
-    warnings,
-  };
+  return files;
+}
+
+/** Reports the files that were surely meant to run, and returns the rest. */
+function reportOthers(folder: string, names: readonly string[], report: Report): string[] {
+  return names.filter((name) => {
+    const [path, base] = [displayPath(join(folder, name)), basename(name)];
+    if (REPEATABLE.test(base) || FLYWAY_CALLBACK.test(base)) {
+      const what = REPEATABLE.test(base) ? "repeatable migration" : "Flyway callback";
+      report.warning(
+        `${path} is a ${what}, which spanshift does not run. ` +
+          'Put its changes into ordinary migrations, and start its name with "_".',
+      );
+    } else if (NEAR_MISS.test(base)) {
+      report.problem(`${path} would not run: migrations end in .ts, .mts, .js, .mjs or .sql.`);
+    } else return true;
+    return false;
+  });
 }
 
 /** Migrations of spanshift for Python that have no TypeScript twin yet. */
@@ -110,24 +178,4 @@ export function findPythonFiles(folder: string, names = list(folder).files): str
     .filter((name) => !stems.has(parse(name).name))
     .map((name) => join(folder, name))
     .filter((file) => readFileSync(file, "latin1").includes("down_revision"));
-}
-
-function list(folder: string): { files: string[]; subfolders: string[] } {
-  try {
-    const files: string[] = [];
-    const subfolders: string[] = [];
-    for (const entry of readdirSync(folder, { withFileTypes: true })) {
-      const target = entry.isSymbolicLink()
-        ? statSync(join(folder, entry.name), { throwIfNoEntry: false })
-        : entry;
-      if (target?.isDirectory()) subfolders.push(entry.name);
-      else if (entry.isFile() || entry.isSymbolicLink()) files.push(entry.name);
-    }
-    return { files: files.sort(), subfolders: subfolders.sort() };
-  } catch (error) {
-    const reason = systemCode(error) === "ENOTDIR" ? "is a file" : describeFileError(error);
-    throw new SpanshiftError("config", `The migrations folder ${displayPath(folder)} ${reason}`, {
-      hint: "Check migrations_dir in spanshift.toml, or create the folder with `spanshift init`.",
-    });
-  }
 }

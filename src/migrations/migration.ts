@@ -45,6 +45,33 @@ export interface Outline {
   readonly gap?: "schema" | "data" | undefined;
 }
 
+/** A question to the database. A query holds if its first value is the expected one. */
+export type Condition =
+  | { readonly kind: "query"; readonly sql: string; readonly expected: string }
+  | { readonly kind: "all" | "any" | "none"; readonly of: readonly Condition[] };
+
+export type Reaction = "halt" | "skip" | "warn";
+
+/** What must hold just before a migration's first step, and what happens if it does not. */
+export interface Precondition {
+  readonly file: string;
+  readonly line: number;
+  readonly condition: Condition;
+  readonly onFail: Reaction;
+  /** For a query that Spanner rejects. */
+  readonly onError: Reaction;
+  /** The author's own words for a failure. */
+  readonly message: string | undefined;
+}
+
+/** What Liquibase knows a changeset by. */
+export interface ChangesetId {
+  readonly id: string;
+  readonly author: string;
+  /** Its logical path if it has one, and its file's path from the root changelog's folder. */
+  readonly paths: readonly string[];
+}
+
 export type ScriptFunction = (context: unknown) => unknown;
 
 /** One direction of a migration: its steps when it is plain, or else a function to run. */
@@ -54,6 +81,7 @@ export type Program =
       readonly file: string;
       readonly source: string;
       readonly steps: readonly Step[];
+      readonly precondition?: Precondition | undefined;
     }
   | {
       readonly kind: "scripted";
@@ -79,8 +107,9 @@ export interface Migration {
   readonly checksum: string;
   /** The only environments that it runs in; undefined for all. */
   readonly environments: readonly string[] | undefined;
-  /** A SQL file with no header, which its number places in the chain. */
+  /** Written for another tool: its number, or a changelog, places it in the chain. */
   readonly numbered?: boolean;
+  readonly changeset?: ChangesetId;
   /** Where the file spells out its parent, if it does. */
   readonly parentSpan: Span | undefined;
   /** Undefined when the migration cannot go in that direction. */
@@ -125,6 +154,23 @@ export function inFile<T>(file: string, read: () => T): T {
     if (!(error instanceof SqlError)) throw error;
     throw invalidMigration(file, error.message, { line: error.line });
   }
+}
+
+/** Where readers of a folder say what cannot run, and what knowingly does not. */
+export interface Report {
+  problem(text: string): void;
+  warning(text: string): void;
+}
+
+/** An expected error as one of a folder's problems. Any other is thrown on. */
+export function asProblem(error: unknown): string {
+  if (!(error instanceof SpanshiftError)) throw error;
+  return error.hint ? `${error.message}. ${error.hint}` : error.message;
+}
+
+/** How to replace something of another tool's that spanshift cannot run. */
+export function standInAdvice(revision: string, parent: string | null): string {
+  return `write a migration with revision "${revision}" and downRevision ${JSON.stringify(parent)}, which then takes its place`;
 }
 
 /** Words that commands take in place of a revision. */

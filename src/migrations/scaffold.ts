@@ -30,7 +30,7 @@ export async function addMigration(
   if (!description) throw new SpanshiftError("usage", "The description is empty");
   mkdirSync(config.migrationsDir, { recursive: true });
   return withFolderLock(config.migrationsDir, async () => {
-    const chain = await loadChain(config.migrationsDir, emit);
+    const chain = await loadChain(config, emit);
     const revision = config.naming === "sequential" ? nextNumber(chain) : nextTimestamp(chain);
     const parent = chain.at(-1)?.revision ?? null;
     const file = join(config.migrationsDir, `${revision}_${slug(description)}.${format}`);

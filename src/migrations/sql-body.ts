@@ -20,8 +20,8 @@ export interface Body {
 }
 
 /** Splits a SQL file into its sections and statements. Throws `SqlError`. */
-export function readBody(file: string, text: string, dialect: Dialect): Body {
-  const script = splitScript(text, dialect, { endsStatement: isSectionMarker });
+export function readBody(file: string, text: string, dialect: Dialect, firstLine = 1): Body {
+  const script = splitScript(text, dialect, { firstLine, endsStatement });
   const sections: Partial<Record<Direction, BodyStatement[]>> = { upgrade: [] };
   const marked = new Set<Direction>();
   let section: Direction = "upgrade";
@@ -65,6 +65,11 @@ export function readBody(file: string, text: string, dialect: Dialect): Body {
   }
   requireStatementAfter(enter(script.trailingComments));
   return { upgrade: sections.upgrade ?? [], downgrade: sections.downgrade };
+}
+
+/** The second is how Drizzle separates statements. */
+function endsStatement(comment: Token): boolean {
+  return isSectionMarker(comment) || comment.text.trimEnd() === "--> statement-breakpoint";
 }
 
 function requireStatementAfter([directive]: readonly Directive[]): void {

@@ -3,9 +3,10 @@ import { readTextFile, sha256 } from "../base/text-file.js";
 import type { Dialect } from "../base/types.js";
 import type { SqlTool } from "../config/file.js";
 import { fingerprint } from "../sql/classify.js";
+import { gooseConventions, withoutAnnotations } from "./goose.js";
 import { checkRevision, inFile, invalidMigration, type Migration, type Span } from "./migration.js";
-import { type Body, readBody } from "./sql-body.js";
-import { conventionsOf, toSteps } from "./sql-steps.js";
+import { type Body, type BodyStatement, readBody } from "./sql-body.js";
+import { type Conventions, conventionsOf, toSteps } from "./sql-steps.js";
 
 /** A SQL file, with the `-- key: value` comments that stand before its first statement. */
 export interface SqlSource {
@@ -61,7 +62,11 @@ export function headedSqlMigration(source: SqlSource): Migration {
 
 interface SqlFacts extends Pick<Migration, "revision" | "parent" | "parentSpan" | "description"> {
   /** Set for a numbered file. `tool` is the one that its form gives away, if any. */
-  readonly numbered?: { readonly tool: SqlTool | undefined; readonly down: SqlSource | undefined };
+  readonly numbered?: {
+    readonly tool: SqlTool | undefined;
+    readonly down: SqlSource | undefined;
+    readonly conventions?: Partial<Conventions> | undefined;
+  };
 }
 
 export function sqlMigration(source: SqlSource, { numbered, ...facts }: SqlFacts): Migration {
@@ -77,7 +82,8 @@ export function sqlMigration(source: SqlSource, { numbered, ...facts }: SqlFacts
   const bodyOf = (of: SqlSource, dialect: Dialect): Body => {
     if (dialect !== bodiesDialect) bodies.clear();
     bodiesDialect = dialect;
-    const body = bodies.get(of) ?? inFile(of.file, () => readBody(of.file, of.text, dialect));
+    const text = (): string => (numbered?.tool === "goose" ? withoutAnnotations(of.text) : of.text);
+    const body = bodies.get(of) ?? inFile(of.file, () => readBody(of.file, text(), dialect));
     bodies.set(of, body);
     return body;
   };
@@ -95,26 +101,32 @@ export function sqlMigration(source: SqlSource, { numbered, ...facts }: SqlFacts
       const statements = bodyOf(from, options.dialect)[separate ? "upgrade" : direction];
       if (!statements) return undefined;
       const tool = numbered && (numbered.tool ?? options.tool);
-      const conventions = conventionsOf(tool, statementKind(from));
+      const conventions = {
+        ...conventionsOf(tool, statementKind(from)),
+        ...(tool === "goose" ? gooseConventions(from.text) : numbered?.conventions),
+      };
       const steps = inFile(from.file, () => toSteps(statements, conventions, options));
       return { kind: "plain", file: from.file, source: from.text, steps };
     },
     fingerprint(dialect) {
       const { upgrade, downgrade } = bodyOf(source, dialect);
-      const parts = [upgrade, downgrade].map((statements) =>
-        statements?.map(({ sql, partitioned, skipOnEmulator, descriptors }) => [
-          fingerprint(sql, dialect),
-          partitioned,
-          skipOnEmulator,
-          descriptors && basename(descriptors),
-        ]),
-      );
+      const parts = [upgrade, downgrade].map((part) => part && essenceOf(part, dialect));
       const described = numbered ? "" : description;
       return sha256(
         JSON.stringify([facts.revision, described, environments, statementKind(source), parts]),
       );
     },
   };
+}
+
+/** What of some statements goes into a fingerprint. Users' databases hold those, so it cannot change. */
+export function essenceOf(statements: readonly BodyStatement[], dialect: Dialect): unknown[] {
+  return statements.map(({ sql, partitioned, skipOnEmulator, descriptors }) => [
+    fingerprint(sql, dialect),
+    partitioned,
+    skipOnEmulator,
+    descriptors && basename(descriptors),
+  ]);
 }
 
 function statementKind({ header }: SqlSource): string | undefined {

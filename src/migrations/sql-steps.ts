@@ -6,26 +6,31 @@ import type { ReadOptions, Step } from "./migration.js";
 import type { BodyStatement } from "./sql-body.js";
 
 /** What a SQL file leaves unsaid, and the tool that it was written for decides. */
-interface Conventions {
+export interface Conventions {
   /** Whether UPDATE and DELETE are partitioned DML. */
   readonly partitioned: boolean;
   /** Whether each DML statement commits alone. */
   readonly autocommit: boolean;
   /** Whether each DML statement runs until it changes no row. */
   readonly repeat: boolean;
-  /** Whether `${NAME}` is a variable. */
-  readonly variables: boolean;
+  /** Replaces the variables in a statement that starts on this line. Throws `SqlError`. */
+  readonly fillIn: (sql: string, options: ReadOptions, line: number) => string;
 }
 
-const OURS: Conventions = { partitioned: false, autocommit: false, repeat: false, variables: true };
+const OURS: Conventions = { partitioned: false, autocommit: false, repeat: false, fillIn };
+
+export const NO_VARIABLES: Pick<Conventions, "fillIn"> = { fillIn: (sql) => sql };
 
 const BY_TOOL: Record<SqlTool, Partial<Conventions>> = {
-  wrench: { partitioned: true, variables: false },
+  wrench: { partitioned: true, ...NO_VARIABLES },
   "roryq-wrench": {},
-  "golang-migrate": { variables: false },
+  "golang-migrate": NO_VARIABLES,
   flyway: { autocommit: true },
-  "migrations-runner": { variables: false },
-  sebspark: { autocommit: true, variables: false },
+  "migrations-runner": NO_VARIABLES,
+  sebspark: { autocommit: true, ...NO_VARIABLES },
+  // Their files say it themselves, one by one.
+  goose: {},
+  liquibase: {},
 };
 
 /** `statementKind` is the value of roryq/wrench's `@wrench.StatementKind` comment. */
@@ -38,11 +43,13 @@ export function conventionsOf(tool: SqlTool | undefined, statementKind?: string)
   };
 }
 
-/** Commands of Spanner's drivers, which files written for Flyway may hold. */
+/** Commands of Spanner's drivers, which files written for Flyway or Liquibase may hold. */
 export const BATCH_MARKER = /^(START\s+BATCH(\s+(DDL|DML))?|RUN\s+BATCH)$/i;
 const BEGIN = /^(BEGIN(\s+TRANSACTION)?|START\s+TRANSACTION)$/i;
 const COMMIT = /^COMMIT(\s+TRANSACTION)?$/i;
 const DML_MODE = /^SET\s+(?:SPANNER\.)?AUTOCOMMIT_DML_MODE\s*(?:=|TO)\s*'(\w+)'$/i;
+const AUTOCOMMIT = /^SET\s+AUTOCOMMIT\s*(?:=|TO)\s*(TRUE|FALSE)$/i;
+const DESCRIPTORS = /^SET\s+PROTO_DESCRIPTORS\s*(?:=|TO)\s*'([^']*)'$/i;
 
 /** A variable's place, or with a backslash before it, that very text. */
 export const VARIABLE = /(\\?)\$\{([a-z_][\w.:-]*)\}/gi;
@@ -55,19 +62,31 @@ export function toSteps(
 ): Step[] {
   const { dialect } = options;
   const steps: Step[] = [];
-  let { partitioned } = conventions;
+  let { partitioned, autocommit } = conventions;
+  let descriptors: Uint8Array | undefined;
   let inBlock = false;
   let transactionIsOpen = false;
   for (const statement of statements) {
     const { sql: template, line, skipOnEmulator } = statement;
+    const encoded = DESCRIPTORS.exec(template)?.[1];
+    if (encoded !== undefined) {
+      descriptors = decodeDescriptors(encoded, line);
+      continue;
+    }
+    const commits = AUTOCOMMIT.exec(template)?.[1];
+    if (commits) autocommit = commits.toUpperCase() === "TRUE";
     const mode = DML_MODE.exec(template)?.[1];
     if (mode) partitioned = mode.toUpperCase() === "PARTITIONED_NON_ATOMIC";
-    if (mode || [BATCH_MARKER, BEGIN, COMMIT].some((command) => command.test(template))) {
+    if (
+      mode ||
+      commits ||
+      [BATCH_MARKER, BEGIN, COMMIT].some((command) => command.test(template))
+    ) {
       inBlock = /^(START|BEGIN)/i.test(template);
       transactionIsOpen = false;
       continue;
     }
-    const sql = conventions.variables ? fillIn(template, options, line) : template;
+    const sql = conventions.fillIn(template, options, line);
     const verb = verbOf(sql, dialect);
     if (["SET", "ROLLBACK", "ABORT"].includes(verb)) {
       throw new SqlError(
@@ -84,7 +103,7 @@ export function toSteps(
     }
     const step = { sql, template, line, skipOnEmulator };
     if (kindOf(sql, dialect) === "ddl") {
-      steps.push({ ...step, kind: "ddl", descriptors: statement.descriptors });
+      steps.push({ ...step, kind: "ddl", descriptors: descriptors ?? statement.descriptors });
     } else if (statement.partitioned || (partitioned && partitionable)) {
       steps.push({ ...step, kind: "partitioned" });
     } else {
@@ -95,10 +114,16 @@ export function toSteps(
         repeat: conventions.repeat,
       });
     }
-    const commitsAlone = conventions.repeat || (conventions.autocommit && !inBlock);
+    const commitsAlone = conventions.repeat || (autocommit && !inBlock);
     transactionIsOpen = steps.at(-1)?.kind === "dml" && !commitsAlone;
   }
   return steps;
+}
+
+function decodeDescriptors(base64: string, line: number): Uint8Array {
+  if (!/^[\w+/-]+={0,2}$/.test(base64))
+    throw new SqlError("the value of PROTO_DESCRIPTORS is not base64", line);
+  return Buffer.from(base64, "base64");
 }
 
 function fillIn(sql: string, { variables, lenient }: ReadOptions, firstLine: number): string {

@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync, statSync } from "node:fs";
-import { join, parse } from "node:path";
+import { extname, join, sep } from "node:path";
 import { displayPath, listSome } from "../base/words.js";
 
 export const LEFT_ALONE = /^[_.]|\.d\.[cm]?ts$|\.(test|spec)\.[cm]?[jt]sx?$/i;
@@ -10,7 +10,7 @@ const OTHER_SQL = /\.([a-z]+sql|ddl|dml)$/i;
 const FOREIGN = /\.(py|go|rb|java|kt|cs|php|xml|ya?ml|hcl|sql\.(gz|zip|txt|j2|tmpl|tpl|erb))$/i;
 const NUMBERED = /^[VU]?\d/;
 const TELLING_NAME = /^(migration|up|down|(db\.)?changelog[\w-]*)\.|\.(up|down)\.sql$/i;
-const NAMES_PARENT = /\bdown_?revision\b/i;
+export const NAMES_PARENT = /\bdown_?revision\b/i;
 
 /** A folder of data, or a whole project, must not hold up every command. */
 const MAX_DEPTH = 4;
@@ -25,24 +25,25 @@ export function unreadWarnings(
   folder: string,
   names: { read: readonly string[]; skipped: readonly string[]; subfolders: readonly string[] },
 ): string[] {
-  const stems = new Set(names.skipped.length > 0 ? names.read.map((name) => parse(name).name) : []);
+  const stemOf = (name: string): string => name.slice(0, name.length - extname(name).length);
+  const stems = new Set(names.skipped.length > 0 ? names.read.map(stemOf) : []);
   const files = names.skipped
-    .filter((name) => !stems.has(parse(name).name))
-    .filter((name) => OTHER_SQL.test(name) || looksLikeMigration(folder, [name]))
+    .filter((name) => !stems.has(stemOf(name)))
+    .filter((name) => OTHER_SQL.test(name) || looksLikeMigration(folder, name.split(sep)))
     .map((name) => join(folder, name));
   return [
-    ...warning(
+    ...notRead(
       files,
       'migrations end in .ts, .mts, .js, .mjs or .sql. Convert what should run, and start the names of the rest with "_".',
     ),
-    ...warning(
+    ...notRead(
       nestedMigrations(folder, names.subfolders),
-      `only the files directly in ${displayPath(folder)} are migrations. Move what should run there, named like 0001_name.sql, and start the names of other subfolders with "_".`,
+      `only the files directly in ${displayPath(folder)} are migrations. Set subfolders = true under [spanshift] to run these too, or start their folders' names with "_".`,
     ),
   ];
 }
 
-function warning(files: readonly string[], reason: string): string[] {
+export function notRead(files: readonly string[], reason: string): string[] {
   const verb = files.length === 1 ? "was" : "were";
   return files.length > 0
     ? [`${listSome(files.map(displayPath))} ${verb} not read: ${reason}`]
@@ -67,9 +68,14 @@ function looksLikeMigration(folder: string, path: readonly string[]): boolean {
   const name = path.at(-1) ?? "";
   if (!CODE.test(name) && !FOREIGN.test(name)) return false;
   if (TELLING_NAME.test(name) || path.some((part) => NUMBERED.test(part))) return true;
-  const file = join(folder, ...path);
+  return mentions(join(folder, ...path), NAMES_PARENT, MAX_PEEK_BYTES);
+}
+
+/** Whether a file holds some ASCII text, in any encoding. One that cannot be read does not. */
+export function mentions(file: string, pattern: RegExp, maxBytes = 2 ** 25): boolean {
   try {
-    return statSync(file).size < MAX_PEEK_BYTES && NAMES_PARENT.test(readFileSync(file, "latin1"));
+    if (statSync(file).size >= maxBytes) return false;
+    return pattern.test(readFileSync(file, "latin1").replaceAll("\0", ""));
   } catch {
     return false;
   }

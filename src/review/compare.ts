@@ -130,7 +130,7 @@ export async function offlineSide(
   await loadParser(read.dialect);
   if (name !== "migrations")
     return { schema: schemaInFile(name, options.cwd, read), unanalysed: [] };
-  const chain = await loadChain(config.migrationsDir, emitterOf(options));
+  const chain = await loadChain(config, emitterOf(options));
   return schemaAfter(
     chain.filter((migration) => runsIn(migration, config)),
     config,

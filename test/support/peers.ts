@@ -57,6 +57,55 @@ const FLYWAY_MAIN = `public class Migrate { public static void main(String[] arg
   System.exit(0);
 } }`;
 
+const LIQUIBASE_POM = `<project><modelVersion>4.0.0</modelVersion><groupId>peers</groupId><artifactId>liquibase</artifactId><version>1</version><dependencies>
+<dependency><groupId>org.liquibase</groupId><artifactId>liquibase-core</artifactId><version>4.33.0</version></dependency>
+<dependency><groupId>com.google.cloudspannerecosystem</groupId><artifactId>liquibase-spanner</artifactId><version>4.33.0.3</version></dependency>
+<dependency><groupId>com.google.cloud</groupId><artifactId>google-cloud-spanner-jdbc</artifactId><version>2.40.0</version></dependency>
+</dependencies></project>`;
+// The library, unlike the CLI, looks for no updates.
+const LIQUIBASE_MAIN = `public class Migrate { public static void main(String[] args) {
+  try {
+    var connection = new liquibase.database.jvm.JdbcConnection(java.sql.DriverManager.getConnection(args[0]));
+    var files = new liquibase.resource.DirectoryResourceAccessor(new java.io.File("."));
+    new liquibase.Liquibase("migrations/changelog.yaml", files, connection).update(args.length > 1 ? args[1] : "");
+    System.exit(0);
+  } catch (Exception error) {
+    error.printStackTrace();
+    System.exit(1);
+  }
+} }`;
+// goose's own binary lacks the Spanner driver, so its users write this.
+const GOOSE_MAIN = `package main
+import ("context"; "database/sql"; "log"; "os"; _ "github.com/googleapis/go-sql-spanner"; "github.com/pressly/goose/v3")
+func main() {
+  db, err := sql.Open("spanner", os.Args[1])
+  if err != nil { log.Fatal(err) }
+  provider, err := goose.NewProvider(goose.DialectSpanner, db, os.DirFS("migrations"), goose.WithIsolateDDL(true))
+  if err != nil { log.Fatal(err) }
+  if len(os.Args) > 2 { _, err = provider.Down(context.Background()) } else { _, err = provider.Up(context.Background()) }
+  if err != nil { log.Fatal(err) }
+}`;
+
+function buildWithMaven(folder: string, pom: string, main: string) {
+  writeFileSync(join(folder, "pom.xml"), pom);
+  writeFileSync(join(folder, "Migrate.java"), main);
+  run(folder, "mvn", [
+    "--batch-mode",
+    "--quiet",
+    "dependency:copy-dependencies",
+    "-DoutputDirectory=lib",
+  ]);
+  run(folder, "javac", ["-proc:none", "-cp", "lib/*", "Migrate.java"]);
+}
+
+const javaCommand: Peer["command"] = (folder, { host, instance }) => [
+  "java",
+  "-cp",
+  `${folder}:${folder}/lib/*`,
+  "Migrate",
+  `jdbc:cloudspanner://${host}/projects/test/instances/${instance}/databases/app;usePlainText=true`,
+];
+
 export const PEERS: Record<string, Peer> = {
   python: {
     title: "spanshift for Python 0.1.2",
@@ -121,24 +170,39 @@ export const PEERS: Record<string, Peer> = {
   },
   flyway: {
     title: "Flyway 13.13.0",
-    install(folder) {
-      writeFileSync(join(folder, "pom.xml"), FLYWAY_POM);
-      writeFileSync(join(folder, "Migrate.java"), FLYWAY_MAIN);
-      run(folder, "mvn", [
-        "--batch-mode",
-        "--quiet",
-        "dependency:copy-dependencies",
-        "-DoutputDirectory=lib",
-      ]);
-      run(folder, "javac", ["-proc:none", "-cp", "lib/*", "Migrate.java"]);
-    },
+    install: (folder) => buildWithMaven(folder, FLYWAY_POM, FLYWAY_MAIN),
     files: (number, { sql }) => ({ [`V${number}__change.sql`]: `${sql};\n` }),
-    command: (folder, { host, instance }) => [
-      "java",
-      "-cp",
-      `${folder}:${folder}/lib/*`,
-      "Migrate",
-      `jdbc:cloudspanner://${host}/projects/test/instances/${instance}/databases/app;usePlainText=true`,
+    command: javaCommand,
+  },
+  liquibase: {
+    title: "Liquibase 4.33.0",
+    install: (folder) => buildWithMaven(folder, LIQUIBASE_POM, LIQUIBASE_MAIN),
+    files: (number, { sql }) => ({
+      "changelog.yaml":
+        "databaseChangeLog:\n  - includeAll: { path: changes, relativeToChangelogFile: true }\n",
+      [`changes/${padded(number, 4)}.sql`]: `--liquibase formatted sql\n--changeset peer:${number}\n${sql};\n`,
+    }),
+    command: javaCommand,
+  },
+  goose: {
+    title: "goose 3.27.3",
+    install(folder) {
+      const go = (...args) => run(folder, "go", args, { GOTOOLCHAIN: "local" });
+      writeFileSync(join(folder, "go.mod"), "module peer\n");
+      writeFileSync(join(folder, "main.go"), GOOSE_MAIN);
+      go(
+        "get",
+        "github.com/pressly/goose/v3@v3.27.3",
+        "github.com/googleapis/go-sql-spanner@v1.26.0",
+      );
+      go("build", "-mod=mod", "-o", "goose");
+    },
+    files: (number, { sql, dml }) => ({
+      [`${padded(number, 5)}_change.sql`]: `${dml ? "" : "-- +goose NO TRANSACTION\n"}-- +goose Up\n${sql};\n`,
+    }),
+    command: (folder, { instance }) => [
+      join(folder, "goose"),
+      `projects/test/instances/${instance}/databases/app`,
     ],
   },
 };
@@ -176,6 +240,7 @@ export async function peerEnvironment() {
     GOOGLE_CLOUD_PROJECT: "test",
     SPANNER_DISABLE_BUILTIN_METRICS: "true",
     REDGATE_DISABLE_TELEMETRY: "true",
+    LIQUIBASE_ANALYTICS_ENABLED: "false",
     [multiplexed]: "false",
     [`${multiplexed}_PARTITIONED_OPS`]: "false",
     [`${multiplexed}_FOR_RW`]: "false",

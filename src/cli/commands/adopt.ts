@@ -12,6 +12,7 @@ export const adopt: CommandSpec<{ table?: string }> = {
       "adopt wrench --env production",
       "or python, roryq-wrench, golang-migrate, flyway, migrations-runner, sebspark",
     ],
+    ["adopt liquibase --table CHANGES", "or goose; here with a table of another name"],
   ],
   async run({ api, args: [tool], options, output }) {
     const result = await api.adopt({ ...options, tool });

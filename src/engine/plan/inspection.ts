@@ -14,7 +14,7 @@ export function withChain<T>(
   work: (session: Session, chain: Chain) => Promise<T>,
 ): Promise<T> {
   return withSession(config, options, async (session) =>
-    work(session, await loadChain(config.migrationsDir, session.emit)),
+    work(session, await loadChain(config, session.emit)),
   );
 }
 

@@ -7,6 +7,7 @@ import type { Session } from "../../session/session.js";
 import { finishedSteps } from "../../state/records.js";
 import type { Progress, State } from "../../state/state.js";
 import { MigrationRun } from "./migration-run.js";
+import { passesPrecondition } from "./precondition.js";
 import type { Prepared } from "./prepare.js";
 import { type PreviewAction, PreviewExecutor, PreviewStop } from "./preview-executor.js";
 import { Script, ScriptFailure } from "./script/script.js";
@@ -90,7 +91,8 @@ async function runOne(
   const { revision, description } = migration;
   if (!dryRun) runner.session.emit({ type: "migration_started", direction, revision, description });
   if (script) await new Script(runner, run, signal).run(script, dryRun);
-  else if (program?.kind === "plain") await runner.run(run, program.steps);
+  else if (program?.kind === "plain" && (await passesPrecondition(run, runner, dryRun)))
+    await runner.run(run, program.steps);
   await runner.end(run);
   if (script || !batch) await runner.flush();
 }
