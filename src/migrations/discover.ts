@@ -6,7 +6,12 @@ import { journalWarnings } from "./drizzle.js";
 import { GO_MIGRATION, GOOSE_FILE, NEEDS_GOOSE } from "./goose.js";
 import { ModuleImporter } from "./import-module.js";
 import { linkNumbered } from "./link-numbered.js";
-import { changelogAdvice, findChangelog, isFormatted } from "./liquibase/find.js";
+import {
+  changelogAdvice,
+  findChangelog,
+  isFormatted,
+  isUnreadChangelog,
+} from "./liquibase/find.js";
 import { list, listDeep } from "./listing.js";
 import { asProblem, type Migration, type Report } from "./migration.js";
 import { readModuleFile } from "./module-file.js";
@@ -61,8 +66,11 @@ export async function discover(config: Config): Promise<Discovery> {
     placed = await readChangelog(changelog, config, contents.own, report);
   } else {
     placed = placeByNumber(config, contents, report);
-    const skipped = reportOthers(folder, contents.others, report);
-    const advice = changelogAdvice(contents.numbered.map(({ source }) => source));
+    const others = reportOthers(folder, contents.others, report);
+    const changelogs = others.filter((name) => isUnreadChangelog(join(folder, name)));
+    const skipped = others.filter((name) => !changelogs.includes(name));
+    const sources = contents.numbered.map(({ source }) => source);
+    const advice = changelogAdvice(sources, changelogs[0] && join(folder, changelogs[0]));
     if (advice) report[problems.length > 0 ? "problem" : "warning"](advice);
     // Anything that stops the command already says what would not run.
     if (problems.length + pythonFiles.length === 0) {

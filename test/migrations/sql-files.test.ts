@@ -181,9 +181,9 @@ withEmulator("numbered files", () => {
   test.each([
     [{ "1_a.sql": "", "001_b.sql": "" }, "have the same number"],
     [{ "V1__a.sql": "", "V1.0__b.sql": "" }, "have the same number"],
-    [{ "V1__a.sql": "", "2024/V2__b.sql": "" }, "move it out of its subfolder"],
+    [{ "V1__a.sql": "", "2024/V2__b.sql": "" }, "set subfolders = true"],
     [
-      { "1_a.sql": "-- +goose Up\nDROP a;\n-- +goose Down\nDROP b;" },
+      { "1_a.sql": "-- +migrate Up\nDROP a;\n-- +migrate Down\nDROP b;" },
       "another tool's down section",
     ],
     [{ "1_a.down.sql": "" }, "which no file applies"],

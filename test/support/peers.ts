@@ -59,21 +59,55 @@ const FLYWAY_MAIN = `public class Migrate { public static void main(String[] arg
 
 const LIQUIBASE_POM = `<project><modelVersion>4.0.0</modelVersion><groupId>peers</groupId><artifactId>liquibase</artifactId><version>1</version><dependencies>
 <dependency><groupId>org.liquibase</groupId><artifactId>liquibase-core</artifactId><version>4.33.0</version></dependency>
-<dependency><groupId>com.google.cloudspannerecosystem</groupId><artifactId>liquibase-spanner</artifactId><version>4.33.0.3</version></dependency>
 <dependency><groupId>com.google.cloud</groupId><artifactId>google-cloud-spanner-jdbc</artifactId><version>2.40.0</version></dependency>
 </dependencies></project>`;
-// The library, unlike the CLI, looks for no updates.
-const LIQUIBASE_MAIN = `public class Migrate { public static void main(String[] args) {
-  try {
-    var connection = new liquibase.database.jvm.JdbcConnection(java.sql.DriverManager.getConnection(args[0]));
-    var files = new liquibase.resource.DirectoryResourceAccessor(new java.io.File("."));
-    new liquibase.Liquibase("migrations/changelog.yaml", files, connection).update(args.length > 1 ? args[1] : "");
-    System.exit(0);
-  } catch (Exception error) {
-    error.printStackTrace();
-    System.exit(1);
+/** Liquibase's own tables, as its Spanner extension shapes them. */
+export const LIQUIBASE_TABLES = [
+  "CREATE TABLE DATABASECHANGELOG (id STRING(MAX) NOT NULL, author STRING(MAX) NOT NULL, filename STRING(MAX) NOT NULL, dateExecuted TIMESTAMP NOT NULL, orderExecuted INT64 NOT NULL, execType STRING(MAX), md5sum STRING(MAX), description STRING(MAX), comments STRING(MAX), tag STRING(MAX), liquibase STRING(MAX), contexts STRING(MAX), labels STRING(MAX), deployment_id STRING(MAX)) PRIMARY KEY (id, author, filename)",
+  "CREATE TABLE DATABASECHANGELOGLOCK (id INT64, locked BOOL, lockgranted TIMESTAMP, lockedby STRING(MAX)) PRIMARY KEY (id)",
+];
+// Liquibase's library, which looks for no updates. This stands in for its Spanner extension: it
+// names the database and makes the two tables. Parsing, filtering, running and recording are Liquibase's.
+const LIQUIBASE_MAIN = `public class Migrate {
+  public static class Spanner extends liquibase.database.core.UnsupportedDatabase {
+    public String getShortName() { return "cloudspanner"; }
+    public String getCurrentDateTimeFunction() { return "CURRENT_TIMESTAMP()"; }
+    public boolean supportsSchemas() { return false; }
+    public boolean supportsCatalogs() { return false; }
+    public boolean supportsDDLInTransaction() { return false; }
+    public String escapeObjectName(String name, Class<? extends liquibase.structure.DatabaseObject> type) { return name; }
   }
-} }`;
+  public static class History extends liquibase.changelog.StandardChangeLogHistoryService {
+    public int getPriority() { return 100; }
+    public void init() {}
+    public boolean hasDatabaseChangeLogTable() { return true; }
+  }
+  public static class Lock extends liquibase.lockservice.StandardLockService {
+    public int getPriority() { return 100; }
+    public void init() {}
+    protected boolean hasDatabaseChangeLogLockTable() { return true; }
+    protected boolean isDatabaseChangeLogLockTableCreated() { return true; }
+  }
+  public static void main(String[] args) {
+    try {
+      var jdbc = java.sql.DriverManager.getConnection(args[0]);
+      for (var sql : new String[] { ${LIQUIBASE_TABLES.map((sql) => JSON.stringify(sql.replace("TABLE", "TABLE IF NOT EXISTS")))} })
+        jdbc.createStatement().execute(sql);
+      jdbc.createStatement().execute("INSERT OR IGNORE INTO DATABASECHANGELOGLOCK (id, locked) VALUES (1, FALSE)");
+      liquibase.Scope.getCurrentScope().getSingleton(liquibase.changelog.ChangeLogHistoryServiceFactory.class).register(new History());
+      liquibase.lockservice.LockServiceFactory.getInstance().register(new Lock());
+      var database = new Spanner();
+      liquibase.database.DatabaseFactory.getInstance().register(database);
+      database.setConnection(new liquibase.database.jvm.JdbcConnection(jdbc));
+      var files = new liquibase.resource.DirectoryResourceAccessor(new java.io.File("."));
+      new liquibase.Liquibase("migrations/changelog.yaml", files, database).update(args.length > 1 ? args[1] : "");
+      System.exit(0);
+    } catch (Exception error) {
+      error.printStackTrace();
+      System.exit(1);
+    }
+  }
+}`;
 // goose's own binary lacks the Spanner driver, so its users write this.
 const GOOSE_MAIN = `package main
 import ("context"; "database/sql"; "log"; "os"; _ "github.com/googleapis/go-sql-spanner"; "github.com/pressly/goose/v3")
@@ -175,7 +209,7 @@ export const PEERS: Record<string, Peer> = {
     command: javaCommand,
   },
   liquibase: {
-    title: "Liquibase 4.33.0",
+    title: "Liquibase 4.33.0, without its Spanner extension",
     install: (folder) => buildWithMaven(folder, LIQUIBASE_POM, LIQUIBASE_MAIN),
     files: (number, { sql }) => ({
       "changelog.yaml":

@@ -13,8 +13,8 @@ export function isFormatted(text: string): boolean {
   return /^\s*--\s*liquibase\s*formatted/i.test(text);
 }
 
-export function isStructuredChangelog(file: string): boolean {
-  return STRUCTURED.test(file) && mentions(file, /databaseChangeLog/);
+export function isStructuredChangelog(file: string, maxBytes?: number): boolean {
+  return STRUCTURED.test(file) && mentions(file, /databaseChangeLog/, maxBytes);
 }
 
 interface Found {
@@ -37,7 +37,7 @@ export function findChangelog(
   const structured = names
     .filter((name) => STRUCTURED.test(name))
     .map((name) => join(folder, name))
-    .filter(isStructuredChangelog);
+    .filter((file) => isStructuredChangelog(file));
   const texts = structured.map((file) => readTextFile(file, "invalid_migration"));
   const outermost = structured.filter((file, index) =>
     texts.every((text, at) => at === index || !text.includes(basename(file))),
@@ -52,9 +52,20 @@ export function findChangelog(
   );
 }
 
-/** For numbered files that were written for Liquibase. */
-export function changelogAdvice(sources: readonly SqlSource[]): string | undefined {
+/** A large JSON file beside the migrations is data, and must not hold up every command. */
+export function isUnreadChangelog(file: string): boolean {
+  return isStructuredChangelog(file, 2 ** 20);
+}
+
+/** For a folder that is read without a changelog, although it has Liquibase's files. */
+export function changelogAdvice(
+  sources: readonly SqlSource[],
+  changelog: string | undefined,
+): string | undefined {
   const formatted = sources.find(({ text }) => isFormatted(text));
+  if (changelog && !formatted) {
+    return `${displayPath(changelog)} was not read, as the files beside it make a chain of their own. To go by it, set liquibase_changelog under [spanshift]; otherwise start its name with "_".`;
+  }
   return (
     formatted &&
     `${displayPath(formatted.file)} is read as a numbered file, so its changesets, their attributes and rollbacks count as comments. To read it as Liquibase does, set liquibase_changelog under [spanshift].`

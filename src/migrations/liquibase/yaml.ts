@@ -1,14 +1,15 @@
-import { isAlias, isMap, isNode, isScalar, isSeq, parseDocument } from "yaml";
+import { type Document, isAlias, isMap, isNode, isScalar, isSeq, parseDocument } from "yaml";
 import { invalidMigration } from "../migration.js";
 import { childOf, lineFinder, type Node } from "./node.js";
 
 /** An alias may hold itself, or many others. */
 const MAX_ALIASES = 1000;
+const MAX_INDENTED_LINES = 500;
 
 /** Reads YAML, and JSON as Liquibase does: as YAML. Every value stays the text that was written. */
-export function parseYamlChangelog(file: string, text: string): Node | undefined {
+export function parseYamlChangelog(file: string, written: string): Node | undefined {
+  const { document, text } = parseLeniently(written);
   const lineAt = lineFinder(text);
-  const document = parseDocument(text, { schema: "failsafe", prettyErrors: false });
   const [error] = document.errors;
   if (error) {
     const format = /\.json$/i.test(file) ? "JSON" : "YAML";
@@ -45,4 +46,22 @@ export function parseYamlChangelog(file: string, text: string): Node | undefined
     };
   };
   return childOf(toNode("", 1, document.contents), "databaseChangeLog");
+}
+
+/** Liquibase's parser takes any indentation inside `{…}` and `[…]`, so such lines are moved right. */
+function parseLeniently(written: string): { document: Document; text: string } {
+  for (let text = written, moved = 0; ; moved++) {
+    const document = parseDocument(text, { schema: "failsafe", prettyErrors: false });
+    const [error] = document.errors;
+    if (
+      error?.code !== "BAD_INDENT" ||
+      !error.message.startsWith("Flow") ||
+      moved > MAX_INDENTED_LINES
+    )
+      return { document, text };
+    const next = error.pos[0] + text.slice(error.pos[0]).search(/\S/);
+    const start = text.lastIndexOf("\n", next) + 1;
+    if (next < error.pos[0] || next - start > 80) return { document, text };
+    text = text.slice(0, start) + " ".repeat(80) + text.slice(start);
+  }
 }
