@@ -36,6 +36,8 @@ interface Contents {
   readonly numbered: NumberedFile[];
   /** SQL files with neither a header nor a number. */
   readonly unplaced: SqlSource[];
+  /** Why some SQL files could not be read. A changelog may know their encoding, and says so if not. */
+  readonly unreadable: string[];
   /** The names of the files that were read, and of those that were not. */
   readonly read: string[];
   readonly others: string[];
@@ -65,6 +67,7 @@ export async function discover(config: Config): Promise<Discovery> {
     const { readChangelog } = await import("./liquibase/link.js");
     placed = await readChangelog(changelog, config, contents.own, report);
   } else {
+    problems.push(...contents.unreadable);
     placed = placeByNumber(config, contents, report);
     const others = reportOthers(folder, contents.others, report);
     const changelogs = others.filter((name) => isUnreadChangelog(join(folder, name)));
@@ -92,7 +95,14 @@ async function readFiles(
   names: readonly string[],
   report: Report,
 ): Promise<Contents> {
-  const contents: Contents = { own: [], numbered: [], unplaced: [], read: [], others: [] };
+  const contents: Contents = {
+    own: [],
+    numbered: [],
+    unplaced: [],
+    unreadable: [],
+    read: [],
+    others: [],
+  };
   const importer = new ModuleImporter();
   for (const name of names) {
     const [file, base] = [join(folder, name), basename(name)];
@@ -104,7 +114,8 @@ async function readFiles(
     try {
       if (isModule) contents.own.push(await readModuleFile(file, importer));
       if (!isSql) continue;
-      const source = readSqlSource(file);
+      const source = readSql(file, contents.unreadable);
+      if (!source) continue;
       const byNumber = hasHeader(source) ? undefined : asNumbered(source, nested);
       if (byNumber) contents.numbered.push(byNumber);
       else if (hasHeader(source) || (source.header.has("revision") && !isFormatted(source.text)))
@@ -115,6 +126,15 @@ async function readFiles(
     }
   }
   return contents;
+}
+
+function readSql(file: string, unreadable: string[]): SqlSource | undefined {
+  try {
+    return readSqlSource(file);
+  } catch (error) {
+    unreadable.push(asProblem(error));
+    return undefined;
+  }
 }
 
 function placeByNumber(config: Config, contents: Contents, report: Report): Migration[] {

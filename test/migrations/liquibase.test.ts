@@ -202,6 +202,16 @@ withEmulator("a Liquibase folder", () => {
     expect(await project.db.userTables()).toEqual(["a", "b"]);
   });
 
+  test("a file is read in the encoding that is declared for it", async () => {
+    const project = projectOf({});
+    const changes = `<sql>${LOG}; ${note("é")}</sql><sqlFile path="a.sql" encoding="cp1252"/>`;
+    const text = `<?xml version="1.0" encoding="ISO-8859-1"?>${xml(`<changeSet id="1" author="a">${changes}</changeSet>`)}`;
+    project.write("migrations/c.xml", Buffer.from(text, "latin1"));
+    project.write("migrations/a.sql", Buffer.from(note("\x80"), "latin1"));
+    await upgrade(project.options);
+    expect(await logOf(project)).toEqual(["é", "€"]);
+  });
+
   test("SET PROTO_DESCRIPTORS goes with the DDL after it", async () => {
     // A file a.proto with the empty message M.
     const descriptors = Buffer.from("\n\x0e\n\x07a.proto\x22\x03\n\x01M").toString("base64");

@@ -2,7 +2,6 @@
 import { statSync } from "node:fs";
 import { dirname, join, relative, sep } from "node:path";
 import { SpanshiftError } from "../../base/errors.js";
-import { readTextFile } from "../../base/text-file.js";
 import { displayPath } from "../../base/words.js";
 import { listDeep } from "../listing.js";
 import { asProblem, invalidMigration, type Report } from "../migration.js";
@@ -11,6 +10,7 @@ import { isFormatted, STRUCTURED } from "./find.js";
 import { parseFormatted } from "./formatted.js";
 import { childOf, isNamed, type Node, refusal, requireKnown } from "./node.js";
 import { requireChangelogPreconditions } from "./preconditions.js";
+import { readText } from "./read-text.js";
 import { FILTERS, type Scope } from "./scope.js";
 
 const COMMON = ["relativeToChangelogFile", "ignore", "logicalFilePath", ...FILTERS];
@@ -50,7 +50,7 @@ export class ChangelogReader {
   /** `around` are the changelogs and includes that lead to the file, outermost first. */
   async read(file: string, around: readonly Node[] = []): Promise<void> {
     this.#scope.used.add(file);
-    const text = readTextFile(file, "invalid_migration");
+    const text = readText(file);
     const root = await parse(file, text);
     const path = relative(this.#folder, file).replaceAll(sep, "/");
     const within = [...around, root];

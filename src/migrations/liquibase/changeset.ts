@@ -1,12 +1,12 @@
 // What a changeset is called, whether it runs here, and its SQL.
 import { SpanshiftError } from "../../base/errors.js";
-import { readTextFile } from "../../base/text-file.js";
 import { didYouMean } from "../../base/words.js";
 import type { ChangesetId } from "../migration.js";
 import { delimiterPattern } from "./delimiter.js";
 import { childOf, isNamed, type Node, refusal, requireKnown } from "./node.js";
 import { isSamePath, normalizePath } from "./paths.js";
 import { type Guard, readPreconditions } from "./preconditions.js";
+import { readText } from "./read-text.js";
 import { FILTERS, type Scope } from "./scope.js";
 
 /** The SQL of one change. */
@@ -161,7 +161,7 @@ function readChange(node: Node, place: Place, scope: Scope): Script[] {
   const file = inFile ? scope.locate(node, "path", isOurs) : undefined;
   if (!isOurs) return [];
   const holder = childOf(node, "sql") ?? node;
-  const text = file ? readTextFile(file, "invalid_migration") : holder.value;
+  const text = file ? readText(file, scope.text(node, "encoding")) : holder.value;
   if (text === undefined) throw refusal(node, "this sql change has no SQL");
   const delimiter = delimiterPattern(scope.text(node, "endDelimiter"));
   if (!delimiter) {

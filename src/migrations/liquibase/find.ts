@@ -1,11 +1,11 @@
 // Tells whether a folder is Liquibase's. Every command loads this, so it parses nothing.
 import { basename, join } from "node:path";
 import { SpanshiftError } from "../../base/errors.js";
-import { readTextFile } from "../../base/text-file.js";
 import { displayPath, listSome } from "../../base/words.js";
 import type { Migration } from "../migration.js";
 import type { SqlSource } from "../sql-file.js";
 import { mentions } from "../unread.js";
+import { readText } from "./read-text.js";
 
 export const STRUCTURED = /\.(xml|ya?ml|json)$/i;
 
@@ -38,7 +38,7 @@ export function findChangelog(
     .filter((name) => STRUCTURED.test(name))
     .map((name) => join(folder, name))
     .filter((file) => isStructuredChangelog(file));
-  const texts = structured.map((file) => readTextFile(file, "invalid_migration"));
+  const texts = structured.map((file) => readText(file));
   const outermost = structured.filter((file, index) =>
     texts.every((text, at) => at === index || !text.includes(basename(file))),
   );

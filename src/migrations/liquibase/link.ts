@@ -1,8 +1,8 @@
 // Makes a chain of a changelog's changesets.
 import { existsSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { SpanshiftError } from "../../base/errors.js";
-import { shortSha256 } from "../../base/text-file.js";
+import { readTextFile, shortSha256 } from "../../base/text-file.js";
 import { displayPath } from "../../base/words.js";
 import type { Config } from "../../config/config.js";
 import { listDeep } from "../listing.js";
@@ -52,10 +52,21 @@ export async function readChangelog(
       .map((name) => join(config.migrationsDir, name))
       .filter((file) => !scope.used.has(file) && !ownFiles.has(file))
       .filter((file) => /\.sql$/i.test(file) || isStructuredChangelog(file));
+    for (const file of strays.filter((stray) => dirname(stray) === config.migrationsDir))
+      requireReadable(file, report);
     const reason = `${displayPath(root)} does not lead there. Include what should run, and start the names of the rest with "_".`;
     for (const warning of notRead(strays, reason)) report.warning(warning);
   }
   return link(byRevision(changesets, report), own, report);
+}
+
+/** A file that cannot be read may be a migration with a header. */
+function requireReadable(file: string, report: Report): void {
+  try {
+    readTextFile(file, "invalid_migration");
+  } catch (error) {
+    report.problem(asProblem(error));
+  }
 }
 
 function link(
