@@ -25,7 +25,7 @@ export function list(folder: string): { files: string[]; subfolders: string[] } 
   }
 }
 
-export function isSetAside(name: string): boolean {
+function isSetAside(name: string): boolean {
   return LEFT_ALONE.test(name) || name === "node_modules";
 }
 

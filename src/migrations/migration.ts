@@ -110,6 +110,8 @@ export interface Migration {
   /** Written for another tool: its number, or a changelog, places it in the chain. */
   readonly numbered?: boolean;
   readonly changeset?: ChangesetId;
+  /** Where it starts, in a file that holds several. */
+  readonly line?: number;
   /** Where the file spells out its parent, if it does. */
   readonly parentSpan: Span | undefined;
   /** Undefined when the migration cannot go in that direction. */

@@ -37,6 +37,7 @@ export function changesetMigration(
     parent,
     description: abridge(changeset.comment.toWellFormed(), 1024),
     file: node.file,
+    line: content.changes.every(({ file }) => file === node.file) ? node.line : 1,
     checksum: digest(({ text, delimiter }) => [text.trim(), delimiter.source]),
     environments: runs ? undefined : [],
     numbered: true,

@@ -86,7 +86,12 @@ class Linter {
 
   #walk(subject: Subject, outline: Outline, rules: readonly Rule[]): void {
     const silences = new Silences(rules.length > 0 ? outline.source : "");
-    const report: Report = (rule, complaint, step, line = step?.line ?? 1) => {
+    const report: Report = (
+      rule,
+      complaint,
+      step,
+      line = step?.line ?? subject.migration.line ?? 1,
+    ) => {
       const severity = this.#severities[rule.name] ?? rule.severity;
       if (!complaint || severity === "off" || silences.covers(rule.name, step)) return;
       const isUpgrade = outline === subject.upgrade;
