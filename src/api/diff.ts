@@ -1,7 +1,7 @@
 import { inspectEach } from "../engine/plan/inspect-fleet.js";
-import type { FleetOptions } from "../session/fleet.js";
 import type { CompareOptions, DiffOptions, DiffResult, DriftResult } from "../review/compare.js";
 import { diffSides, driftOfAll, findDrift } from "../review/compare.js";
+import type { FleetOptions } from "../session/fleet.js";
 
 /** The DDL that turns one schema into another. It changes nothing. */
 export async function diff(options: DiffOptions): Promise<DiffResult> {
@@ -10,5 +10,10 @@ export async function diff(options: DiffOptions): Promise<DiffResult> {
 
 /** Compares the live schema with what the migrations that it has applied should have produced. */
 export function drift(options: CompareOptions & FleetOptions = {}): Promise<DriftResult> {
-  return inspectEach(options, "The drift", (inspection) => findDrift(inspection, options), driftOfAll);
+  return inspectEach(
+    options,
+    "The drift",
+    (inspection) => findDrift(inspection, options),
+    driftOfAll,
+  );
 }

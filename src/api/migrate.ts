@@ -26,7 +26,12 @@ export interface DowngradeOptions extends RunOptions {
 /** Applies pending migrations, continuing wherever an earlier run stopped. */
 export async function upgrade(options: UpgradeOptions = {}): Promise<RunResult> {
   const timeoutMs = preflightTimeoutMs(options);
-  const run = async (session: Session, chain: Chain, own: RunOptions, isConfirmed = false): Promise<RunResult> => {
+  const run = async (
+    session: Session,
+    chain: Chain,
+    own: RunOptions,
+    isConfirmed = false,
+  ): Promise<RunResult> => {
     const reviews = !isConfirmed && {
       review: linter(session, chain),
       preflight: options.preflight ? preflighter(session, timeoutMs) : undefined,
@@ -35,7 +40,8 @@ export async function upgrade(options: UpgradeOptions = {}): Promise<RunResult> 
     return migrate(session, request, own, await guardOf(session, options));
   };
   const config = loadConfig(options);
-  if (!config.environment.fleet) return withChain(config, options, (session, chain) => run(session, chain, options));
+  if (!config.environment.fleet)
+    return withChain(config, options, (session, chain) => run(session, chain, options));
 
   const chain = await loadChain(config, emitterOf(options));
   // A target that no migration has is wrong once, not for each database.

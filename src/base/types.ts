@@ -19,7 +19,11 @@ export type SpanshiftEvent = EventOfAnyDatabase & {
 };
 
 type EventOfAnyDatabase =
-  | { readonly type: "database_finished"; readonly migrations: number; readonly current: string | null }
+  | {
+      readonly type: "database_finished";
+      readonly migrations: number;
+      readonly current: string | null;
+    }
   | { readonly type: "notice" | "warning"; readonly message: string }
   | { readonly type: "retry"; readonly reason: string; readonly delayMs: number }
   | { readonly type: "lock_wait"; readonly holder: string; readonly expiresAt: Date }

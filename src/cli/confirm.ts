@@ -1,8 +1,8 @@
 import { SpanshiftError } from "../base/errors.js";
 import { indent } from "../base/words.js";
 import type { Plan } from "../index.js";
-import { alike, showPreflights } from "./fleet/groups.js";
 import { renderFindings } from "./findings.js";
+import { alike, showPreflights } from "./fleet/groups.js";
 import type { Output } from "./output.js";
 import { alignColumns, describeDatabase } from "./terminal.js";
 
@@ -17,7 +17,9 @@ export function renderChanges(changes: Plan["changes"]): string {
 /** Several databases with the same changes share one list of them. */
 function renderPlans({ changes, databases }: Plan): string[] {
   if (!databases) return [renderChanges(changes)];
-  return alike(databases, (plan) => plan.changes).map(({ names, first }) => `${names}:\n${renderChanges(first.changes)}`).map((text) => indent(text));
+  return alike(databases, (plan) => plan.changes)
+    .map(({ names, first }) => `${names}:\n${renderChanges(first.changes)}`)
+    .map((text) => indent(text));
 }
 
 /** Shows the plan, and asks unless `yes` is set. */

@@ -87,7 +87,11 @@ export class Output {
   }
 
   /** The error of one among several databases, whose advice must name it. */
-  errorOf(databaseId: string, names: string, { message, hint }: { message: string; hint?: string }): void {
+  errorOf(
+    databaseId: string,
+    names: string,
+    { message, hint }: { message: string; hint?: string },
+  ): void {
     const advice = hint ? `\n${this.withSelection(hint, databaseId)}` : "";
     this.tell(`\n${this.tint.red(`${names}:`)} ${folded(message)}${indent(advice)}`);
   }
@@ -112,9 +116,7 @@ export class Output {
       ? `${this.selection.replace(/ --database-id ('[^']*'|\S+)/, "")} --database-id ${databaseId}`
       : this.selection;
     return text.replace(/`spanshift (\w+)([^`]*)`/g, (whole, command: string, rest: string) =>
-      OFFLINE_COMMANDS.includes(command)
-        ? whole
-        : `\`spanshift ${command}${rest}${selection}\``,
+      OFFLINE_COMMANDS.includes(command) ? whole : `\`spanshift ${command}${rest}${selection}\``,
     );
   }
 

@@ -117,15 +117,24 @@ export class Progress {
     if (event.type === "warning") output.warn(`${id}: ${event.message}`);
     else if (event.type === "notice") output.progress(`${id}: ${event.message}`);
     else if (event.type === "retry") this.#retry(event.reason, event.delayMs);
-    else if (event.type === "lock_wait") output.progress(`${id}: waiting for the lock, held by ${oneLine(event.holder)}.`);
+    else if (event.type === "lock_wait")
+      output.progress(`${id}: waiting for the lock, held by ${oneLine(event.holder)}.`);
     else if (event.type === "database_finished")
-      output.progress(`${output.tint.green("upgraded")} ${id} ${output.tint.dim(`(${plural(event.migrations, "migration")})`)}`);
+      output.progress(
+        `${output.tint.green("upgraded")} ${id} ${output.tint.dim(`(${plural(event.migrations, "migration")})`)}`,
+      );
     else if (event.type === "statement" && output.flags.verbose)
       output.progress(output.tint.dim(`${id}: ${event.revision}: ${abridge(event.sql, 200)}`));
-    else if (event.type === "operation_progress" && event.elapsedMs > FIRST_SHARED_LINE_MS && performance.now() > this.#nextSharedLineAt) {
+    else if (
+      event.type === "operation_progress" &&
+      event.elapsedMs > FIRST_SHARED_LINE_MS &&
+      performance.now() > this.#nextSharedLineAt
+    ) {
       this.#nextSharedLineAt = performance.now() + FIRST_SHARED_LINE_MS;
       const { percent, statementNumber, statementCount, elapsedMs } = event;
-      output.progress(`${id}: ${percent}% of statement ${statementNumber}/${statementCount}, ${formatDuration(elapsedMs)}`);
+      output.progress(
+        `${id}: ${percent}% of statement ${statementNumber}/${statementCount}, ${formatDuration(elapsedMs)}`,
+      );
     }
   }
 

@@ -36,7 +36,10 @@ interface Environment {
   readonly name: string;
   readonly projectId: string | undefined;
   readonly instanceId: string | undefined;
+  /** Undefined when there is a `fleet`. */
   readonly databaseId: string | undefined;
+  /** The ids and patterns of several databases. */
+  readonly fleet: readonly string[] | undefined;
   readonly credentialsPath: string | undefined;
   readonly databaseRole: string | undefined;
   readonly apiEndpoint: string | undefined;
@@ -142,10 +145,17 @@ function selectEnvironment(
     );
   }
   const section = (known.includes(name) && content.environments?.[name]) || {};
+  const databases = options.databaseId ?? (variables.SPANSHIFT_DATABASE_ID || section.database_id);
+  const isOne = typeof databases === "string" && !isPattern(databases) && !databases.includes(",");
   const ids = {
     projectId: options.projectId ?? (variables.SPANSHIFT_PROJECT_ID || section.project_id),
     instanceId: options.instanceId ?? (variables.SPANSHIFT_INSTANCE_ID || section.instance_id),
-    databaseId: options.databaseId ?? (variables.SPANSHIFT_DATABASE_ID || section.database_id),
+    databaseId: isOne ? databases : undefined,
+    fleet: isOne
+      ? undefined
+      : typeof databases === "string"
+        ? databases.split(/\s*,\s*/)
+        : databases,
   };
   const givenKey = options.credentialsPath ?? variables.SPANSHIFT_CREDENTIALS_PATH;
   const key = givenKey
@@ -171,6 +181,19 @@ function selectEnvironment(
     liquibaseContexts: section.liquibase_contexts,
     liquibaseLabels: section.liquibase_labels,
     variables: Object.fromEntries(values.map(([variable, value]) => [variable, String(value)])),
+  };
+}
+
+export function isPattern(id: string): boolean {
+  return /[*?[]/.test(id);
+}
+
+/** The config for one database of a fleet. */
+export function forDatabase(config: Config, databaseId: string): Config {
+  const variables = { DATABASE_ID: databaseId, ...config.environment.variables };
+  return {
+    ...config,
+    environment: { ...config.environment, databaseId, fleet: undefined, variables },
   };
 }
 

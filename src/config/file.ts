@@ -41,6 +41,9 @@ function seconds(least: number) {
 const TABLE_RULE = "must be a table name: a letter, then up to 54 letters, digits or underscores";
 const tableName = z.optional(z.string(TABLE_RULE).check(z.regex(/^[a-z]\w{0,54}$/i, TABLE_RULE)));
 
+const IDS_RULE = "must be an id or a pattern in quotes, or a list of them";
+const id = z.string(IDS_RULE).check(z.minLength(1, "is empty"));
+
 const SECTION = "must be a section";
 
 const settingsSchema = z.strictObject(
@@ -67,7 +70,7 @@ const environmentSchema = z.strictObject(
   {
     project_id: text,
     instance_id: text,
-    database_id: text,
+    database_id: z.optional(z.union([id, z.array(id).check(z.minLength(1, "is empty"))], IDS_RULE)),
     credentials_path: text,
     database_role: text,
     api_endpoint: text,

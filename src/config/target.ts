@@ -24,6 +24,13 @@ export interface Target {
 
 export function requireTarget(config: Config): Target {
   const { name, projectId, instanceId, databaseId, emulatorHost, apiEndpoint } = config.environment;
+  if (config.environment.fleet) {
+    throw new SpanshiftError(
+      "usage",
+      `This command works on one database, and "${config.environment.fleet}" stands for several`,
+      { hint: "Name one with --database-id. Only upgrade, status and drift work on many at once." },
+    );
+  }
   if (!projectId || !instanceId || !databaseId) throw incompleteTarget(config);
   checkIds({ projectId, instanceId, databaseId });
   const instancePath = `projects/${projectId}/instances/${instanceId}`;

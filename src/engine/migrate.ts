@@ -2,6 +2,7 @@ import { SpanshiftError } from "../base/errors.js";
 import type { DatabaseInfo, DestructiveStep, Direction, Preflight } from "../base/types.js";
 import { listSome } from "../base/words.js";
 import type { Finding } from "../schema/lint/lint.js";
+import type { DatabaseOutcome } from "../session/fleet.js";
 import {
   type ChangeOptions,
   confirmPlan,
@@ -9,7 +10,6 @@ import {
   type PlannedChange,
   withLock,
 } from "../session/locked.js";
-import type { DatabaseOutcome } from "../session/fleet.js";
 import type { Session } from "../session/session.js";
 import { requireAdopted } from "./plan/other-tools.js";
 import { planDowngrade, planUpgrade } from "./plan/plan.js";

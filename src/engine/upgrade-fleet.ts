@@ -10,9 +10,16 @@ import type { RunOptions, RunResult } from "./migrate.js";
 type Upgrade = (member: Config, options: RunOptions, isConfirmed: boolean) => Promise<RunResult>;
 
 /** Plans for every database, asks once, and then upgrades those that need it. */
-export async function upgradeFleet(fleet: Fleet, chain: Chain, options: RunOptions, upgrade: Upgrade): Promise<RunResult> {
+export async function upgradeFleet(
+  fleet: Fleet,
+  chain: Chain,
+  options: RunOptions,
+  upgrade: Upgrade,
+): Promise<RunResult> {
   if (options.dryRun) {
-    const previews = await fleet.each((member, own) => upgrade(member, { ...options, ...own }, false));
+    const previews = await fleet.each((member, own) =>
+      upgrade(member, { ...options, ...own }, false),
+    );
     return summarise(fleet, chain, previews, "Nothing was written.");
   }
 
@@ -20,7 +27,8 @@ export async function upgradeFleet(fleet: Fleet, chain: Chain, options: RunOptio
   const looks = await fleet.each(async (member, own) => {
     const confirm = (plan: Plan): boolean => !plans.set(member, plan);
     return upgrade(member, { ...options, ...own, confirm }, false).catch((error: unknown) => {
-      if (plans.has(member) && error instanceof SpanshiftError && error.code === "declined") return null;
+      if (plans.has(member) && error instanceof SpanshiftError && error.code === "declined")
+        return null;
       throw error;
     });
   });
@@ -28,24 +36,48 @@ export async function upgradeFleet(fleet: Fleet, chain: Chain, options: RunOptio
     look.outcome === "done" && !look.result ? { ...look, outcome: "not started" } : look,
   ) as DatabaseOutcome<RunResult>[];
   if (plans.size === 0 || looks.some(({ outcome }) => outcome !== "done"))
-    return summarise(fleet, chain, planned, "No database was changed. Mend that, then run the command again.");
+    return summarise(
+      fleet,
+      chain,
+      planned,
+      "No database was changed. Mend that, then run the command again.",
+    );
 
   const members = fleet.members.filter((member) => plans.has(member));
-  const whole = combined(fleet, members.map((member) => plans.get(member) as Plan));
+  const whole = combined(
+    fleet,
+    members.map((member) => plans.get(member) as Plan),
+  );
   const confirmed = (await options.confirm?.(whole)) ?? !options.confirm;
-  if (!confirmed && !options.signal?.aborted) throw new SpanshiftError("declined", "Cancelled. Nothing was changed.");
+  if (!confirmed && !options.signal?.aborted)
+    throw new SpanshiftError("declined", "Cancelled. Nothing was changed.");
 
   const runs = await fleet.each(
     async (member, own) => {
       const plan = plans.get(member) as Plan;
-      const result = await upgrade(member, { ...options, ...own, confirm: (now) => requireWithin(now, plan) }, true);
-      own.onEvent?.({ type: "database_finished", migrations: result.migrations.length, current: result.current });
-      return { ...result, findings: plan.findings ?? [], ...(plan.preflight && { preflight: plan.preflight }) };
+      const result = await upgrade(
+        member,
+        { ...options, ...own, confirm: (now) => requireWithin(now, plan) },
+        true,
+      );
+      own.onEvent?.({
+        type: "database_finished",
+        migrations: result.migrations.length,
+        current: result.current,
+      });
+      return {
+        ...result,
+        findings: plan.findings ?? [],
+        ...(plan.preflight && { preflight: plan.preflight }),
+      };
     },
     { members, stopsAtFailure: true },
   );
-  const outcomes = fleet.members.map((member, index) => runs[members.indexOf(member)] ?? planned[index]);
-  const hint = "What was finished is recorded. Mend that, then run the command again: it continues with the rest.";
+  const outcomes = fleet.members.map(
+    (member, index) => runs[members.indexOf(member)] ?? planned[index],
+  );
+  const hint =
+    "What was finished is recorded. Mend that, then run the command again: it continues with the rest.";
   return summarise(fleet, chain, outcomes as DatabaseOutcome<RunResult>[], hint);
 }
 
@@ -65,26 +97,38 @@ function combined({ info }: Fleet, plans: readonly Plan[]): Plan {
   return {
     command: "upgrade",
     database: info,
-    changes: distinct(longestFirst.flatMap(({ changes }) => changes), ({ subject }) => subject),
+    changes: distinct(
+      longestFirst.flatMap(({ changes }) => changes),
+      ({ subject }) => subject,
+    ),
     findings: distinct(plans.flatMap(({ findings = [] }) => findings)),
     databases: plans,
   };
 }
 
 /** The fields of a single database's result, for all of them together. */
-function summarise(fleet: Fleet, chain: Chain, databases: readonly DatabaseOutcome<RunResult>[], hint: string): RunResult {
+function summarise(
+  fleet: Fleet,
+  chain: Chain,
+  databases: readonly DatabaseOutcome<RunResult>[],
+  hint: string,
+): RunResult {
   const results = fleet.resultsOf(databases, "The upgrade stopped at", hint);
-  const order = new Map<string | null, number>(chain.map(({ revision }, index) => [revision, index]));
-  const byOrder = (a: string | null, b: string | null): number => (order.get(a) ?? -1) - (order.get(b) ?? -1);
+  const order = new Map<string | null, number>(
+    chain.map(({ revision }, index) => [revision, index]),
+  );
+  const byOrder = (a: string | null, b: string | null): number =>
+    (order.get(a) ?? -1) - (order.get(b) ?? -1);
   const preflights = results.flatMap(({ preflight }) => preflight ?? []);
   const destructive = results.flatMap((result) => (result.destructive ? [result.destructive] : []));
   return {
     database: fleet.info,
     direction: "upgrade",
     dryRun: results.some(({ dryRun }) => dryRun),
-    migrations: distinct(results.flatMap(({ migrations }) => migrations), ({ revision }) => revision).sort((a, b) =>
-      byOrder(a.revision, b.revision),
-    ),
+    migrations: distinct(
+      results.flatMap(({ migrations }) => migrations),
+      ({ revision }) => revision,
+    ).sort((a, b) => byOrder(a.revision, b.revision)),
     current: results.map(({ current }) => current).sort(byOrder)[0] ?? null,
     operations: results.reduce((sum, { operations }) => sum + operations, 0),
     findings: distinct(results.flatMap(({ findings }) => findings)),

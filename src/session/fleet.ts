@@ -20,14 +20,21 @@ export interface DatabaseOutcome<Result> {
   /** What the command gives for a single database. Null unless it is done. */
   readonly result: Result | null;
   /** With the error's details as further fields. */
-  readonly error: { readonly code: string; readonly message: string; readonly hint?: string } | null;
+  readonly error: {
+    readonly code: string;
+    readonly message: string;
+    readonly hint?: string;
+  } | null;
 }
 
 const DEFAULT_CONCURRENCY = 10;
 
 function concurrencyOf({ concurrency = DEFAULT_CONCURRENCY }: FleetOptions): number {
   if (Number.isInteger(concurrency) && concurrency >= 1) return concurrency;
-  throw new SpanshiftError("usage", `--concurrency must be a whole number, 1 or more, not ${concurrency}`);
+  throw new SpanshiftError(
+    "usage",
+    `--concurrency must be a whole number, 1 or more, not ${concurrency}`,
+  );
 }
 
 export class Fleet {
@@ -49,22 +56,39 @@ export class Fleet {
     concurrencyOf(options);
     if (!fleet.some(isPattern)) return new Fleet(config, [...new Set(fleet)], options);
     const { default: picomatch } = await import("picomatch");
-    const ids = await withSession(forDatabase(config, "any"), options, async ({ connection, emit }) => {
-      await connection.open("databases");
-      const found = await firstContact(connection, listDatabases);
-      return fleet.flatMap((entry) => {
-        if (!isPattern(entry)) return entry;
-        const matches = found.filter(({ id }) => picomatch.isMatch(id, entry));
-        for (const { id } of matches.filter(({ ready }) => !ready))
-          emit({ type: "warning", message: `${id} is left out, because it is still being created.` });
-        const ready = matches.flatMap(({ id, ready }) => (ready ? id : []));
-        if (ready.length > 0) return ready.sort();
-        const others = found.length > 0 ? `It has: ${listSome(found.map(({ id }) => id), 10)}.` : "It has none.";
-        throw new SpanshiftError("not_found", `No database of ${connection.target.instancePath} matches "${entry}"`, {
-          hint: `${others} Correct database_id, or list the ids.`,
+    const ids = await withSession(
+      forDatabase(config, "any"),
+      options,
+      async ({ connection, emit }) => {
+        await connection.open("databases");
+        const found = await firstContact(connection, listDatabases);
+        return fleet.flatMap((entry) => {
+          if (!isPattern(entry)) return entry;
+          const matches = found.filter(({ id }) => picomatch.isMatch(id, entry));
+          for (const { id } of matches.filter(({ ready }) => !ready))
+            emit({
+              type: "warning",
+              message: `${id} is left out, because it is still being created.`,
+            });
+          const ready = matches.flatMap(({ id, ready }) => (ready ? id : []));
+          if (ready.length > 0) return ready.sort();
+          const others =
+            found.length > 0
+              ? `It has: ${listSome(
+                  found.map(({ id }) => id),
+                  10,
+                )}.`
+              : "It has none.";
+          throw new SpanshiftError(
+            "not_found",
+            `No database of ${connection.target.instancePath} matches "${entry}"`,
+            {
+              hint: `${others} Correct database_id, or list the ids.`,
+            },
+          );
         });
-      });
-    });
+      },
+    );
     return new Fleet(config, [...new Set(ids)], options);
   }
 
@@ -78,7 +102,12 @@ export class Fleet {
   ): Promise<DatabaseOutcome<Result>[]> {
     const { signal, onEvent } = this.#options;
     const outcomes = members.map((member): DatabaseOutcome<Result> => {
-      return { database: requireTarget(member).info, outcome: "not started", result: null, error: null };
+      return {
+        database: requireTarget(member).info,
+        outcome: "not started",
+        result: null,
+        error: null,
+      };
     });
     const queue = members.entries();
     let stopped = false;
@@ -88,7 +117,9 @@ export class Fleet {
         const { info: database } = requireTarget(member);
         const { databaseId } = database;
         try {
-          const result = await work(member, { onEvent: (event) => onEvent?.({ ...event, databaseId }) });
+          const result = await work(member, {
+            onEvent: (event) => onEvent?.({ ...event, databaseId }),
+          });
           outcomes[index] = { database, outcome: "done", result, error: null };
         } catch (error) {
           outcomes[index] = { database, outcome: "failed", result: null, error: describe(error) };
@@ -97,17 +128,27 @@ export class Fleet {
         }
       }
     };
-    await Promise.all(Array.from({ length: Math.min(concurrencyOf(this.#options), members.length) }, worker));
+    await Promise.all(
+      Array.from({ length: Math.min(concurrencyOf(this.#options), members.length) }, worker),
+    );
     return outcomes;
   }
 
   /** The results, if there is one for each. Otherwise it throws, with the code of the worst failure. */
-  resultsOf<Result>(databases: readonly DatabaseOutcome<Result>[], lead: string, hint: string | undefined): Result[] {
-    if (databases.every(({ outcome }) => outcome === "done")) return databases.map(({ result }) => result as Result);
+  resultsOf<Result>(
+    databases: readonly DatabaseOutcome<Result>[],
+    lead: string,
+    hint: string | undefined,
+  ): Result[] {
+    if (databases.every(({ outcome }) => outcome === "done"))
+      return databases.map(({ result }) => result as Result);
     const failed = databases.filter(({ error }) => error && error.code !== "interrupted");
     const details = { databases };
     if (this.#options.signal?.aborted || failed.length === 0)
-      throw new SpanshiftError("interrupted", "Interrupted", { hint: "Run the command again to continue.", details });
+      throw new SpanshiftError("interrupted", "Interrupted", {
+        hint: "Run the command again to continue.",
+        details,
+      });
     const codes = failed.map(({ error }) => error?.code as ErrorCode);
     const [code = "spanner"] = codes.sort((a, b) => MILDER.indexOf(a) - MILDER.indexOf(b));
     const names = listSome(failed.map(({ database }) => database.databaseId));
@@ -117,7 +158,15 @@ export class Fleet {
 }
 
 /** Any other code is worse than these, of which the last is the mildest. */
-const MILDER: readonly ErrorCode[] = ["usage", "config", "protected", "lease_lost", "operation_running", "lock_busy", "preflight_failed"];
+const MILDER: readonly ErrorCode[] = [
+  "usage",
+  "config",
+  "protected",
+  "lease_lost",
+  "operation_running",
+  "lock_busy",
+  "preflight_failed",
+];
 
 function describe(error: unknown): NonNullable<DatabaseOutcome<unknown>["error"]> {
   if (!(error instanceof SpanshiftError)) return { code: "unexpected", message: messageOf(error) };
@@ -129,4 +178,3 @@ function describe(error: unknown): NonNullable<DatabaseOutcome<unknown>["error"]
 export function distinct<T>(items: readonly T[], keyOf: (item: T) => string = JSON.stringify): T[] {
   return [...new Map(items.map((item) => [keyOf(item), item])).values()];
 }
-

@@ -39,6 +39,7 @@ export async function createThrowaway(
     environment: {
       ...environment,
       ...ids,
+      fleet: undefined,
       emulatorHost: own?.host ?? environment.emulatorHost,
       databaseRole: undefined,
       dialect: dialect ?? environment.dialect,

@@ -149,7 +149,10 @@ export class Connection {
   admin<Reply>(service: Service, method: string, request: Record<string, unknown>): Promise<Reply> {
     const { signal } = this;
     const call = (): Promise<Reply> =>
-      adminQuotaOf(this.target).call(() => this.#channel.call(service, method, request, { signal }), signal);
+      adminQuotaOf(this.target).call(
+        () => this.#channel.call(service, method, request, { signal }),
+        signal,
+      );
     return retrying(this.#policy, call, { rationed: !this.target.emulator });
   }
 

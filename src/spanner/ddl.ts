@@ -80,7 +80,11 @@ export function awaitDdl(connection: Connection, start: DdlOperation): Promise<D
   return adminQuotaOf(connection.target).polling((paced) => poll(connection, start, paced));
 }
 
-async function poll(connection: Connection, start: DdlOperation, paced: (wantedMs: number) => number): Promise<DdlOperation> {
+async function poll(
+  connection: Connection,
+  start: DdlOperation,
+  paced: (wantedMs: number) => number,
+): Promise<DdlOperation> {
   const began = performance.now();
   let operation = start;
   while (!operation.done) {

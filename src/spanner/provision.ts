@@ -27,7 +27,9 @@ export async function createEmulatorDatabase(
 }
 
 /** The databases of the connection's instance. An emulator that lacks the instance has none. */
-export async function listDatabases(connection: Connection): Promise<{ id: string; ready: boolean }[]> {
+export async function listDatabases(
+  connection: Connection,
+): Promise<{ id: string; ready: boolean }[]> {
   const { instancePath: parent, emulator } = connection.target;
   type Page = { databases: { name: string; state: string }[]; nextPageToken?: string };
   const found: Page["databases"] = [];
@@ -42,7 +44,10 @@ export async function listDatabases(connection: Connection): Promise<{ id: strin
     found.push(...page.databases);
     pageToken = page.nextPageToken;
   } while (pageToken);
-  return found.map(({ name, state }) => ({ id: name.slice(name.lastIndexOf("/") + 1), ready: state !== "CREATING" }));
+  return found.map(({ name, state }) => ({
+    id: name.slice(name.lastIndexOf("/") + 1),
+    ready: state !== "CREATING",
+  }));
 }
 
 /** Removes a throwaway instance, with its databases. */

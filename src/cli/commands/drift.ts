@@ -15,7 +15,9 @@ export const drift: CommandSpec<{ ignore?: string[] }> = {
     ["drift --ignore database", "leave out options that another tool manages"],
   ],
   async run({ api, options, output }) {
-    const result = await api.drift(options).catch((error) => rethrowShown(error, output, driftTable));
+    const result = await api
+      .drift(options)
+      .catch((error) => rethrowShown(error, output, driftTable));
     const database = describeDatabase(result.database);
     warnOfLimits(result, output);
     const changes = renderDifference({
@@ -28,8 +30,8 @@ export const drift: CommandSpec<{ ignore?: string[] }> = {
       result.databases
         ? renderDrifts(result, advice, output)
         : result.same
-        ? `No drift in ${database}${result.notes.length > 0 ? ", as far as could be compared" : ""}.`
-        : `-- ${database} differs from its migrations, as if this had been run:\n\n${changes}\n${advice}`,
+          ? `No drift in ${database}${result.notes.length > 0 ? ", as far as could be compared" : ""}.`
+          : `-- ${database} differs from its migrations, as if this had been run:\n\n${changes}\n${advice}`,
     );
     return result.same ? 0 : FOUND;
   },

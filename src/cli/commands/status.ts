@@ -25,8 +25,12 @@ export const status: CommandSpec<{ check?: boolean }> = {
     ["status --check --env production", "fail a pipeline if anything is pending"],
   ],
   async run({ api, options, output }) {
-    const result = await api.status(options).catch((error) => rethrowShown(error, output, statusTable));
-    output.result(result, () => (result.databases ? renderStatuses(result, output) : render(result, output)));
+    const result = await api
+      .status(options)
+      .catch((error) => rethrowShown(error, output, statusTable));
+    output.result(result, () =>
+      result.databases ? renderStatuses(result, output) : render(result, output),
+    );
     return options.check && !result.upToDate ? FOUND : 0;
   },
 };

@@ -20,7 +20,9 @@ export function alike<T extends { readonly database: DatabaseInfo }>(
 ): { names: string; first: T }[] {
   const groups = new Map<string, T[]>();
   for (const item of items) {
-    const key = JSON.stringify(what(item), (_, part) => (typeof part === "bigint" ? `${part}` : part));
+    const key = JSON.stringify(what(item), (_, part) =>
+      typeof part === "bigint" ? `${part}` : part,
+    );
     groups.get(key)?.push(item) ?? groups.set(key, [item]);
   }
   return [...groups.values()].map((group) => {
@@ -36,9 +38,15 @@ export function resultsIn<Result>(outcomes: Outcomes<Result> = []): Result[] {
   return outcomes.flatMap(({ result }) => result ?? []);
 }
 
-export function outcomeTable<Result>(outcomes: Outcomes<Result>, columns: Columns<Result>, output: Output): string {
+export function outcomeTable<Result>(
+  outcomes: Outcomes<Result>,
+  columns: Columns<Result>,
+  output: Output,
+): string {
   const rows = outcomes.map(({ database, outcome, result, error }) => {
-    const state = error ? output.paint.red(error.code === "interrupted" ? error.code : outcome) : output.paint.yellow(outcome);
+    const state = error
+      ? output.paint.red(error.code === "interrupted" ? error.code : outcome)
+      : output.paint.yellow(outcome);
     const cells = result ? columns.cells(result, output) : [state];
     return [database.databaseId, ...columns.head.map((_, index) => cells[index] ?? "")];
   });
@@ -50,7 +58,11 @@ export function isOfFleet(error: unknown): error is SpanshiftError {
 }
 
 /** Shows the table and each database's error, ahead of the error that sums them up. */
-export function showOutcomes<Result>(error: SpanshiftError, output: Output, columns: Columns<Result>): void {
+export function showOutcomes<Result>(
+  error: SpanshiftError,
+  output: Output,
+  columns: Columns<Result>,
+): void {
   const outcomes = error.details.databases as Outcomes<Result>;
   const failed = outcomes.filter((some) => some.error && some.error.code !== "interrupted");
   for (const { names, first } of alike(failed, (some) => [some.error?.message, some.error?.hint]))
@@ -59,17 +71,27 @@ export function showOutcomes<Result>(error: SpanshiftError, output: Output, colu
   if (!output.flags.json) output.result(undefined, () => outcomeTable(outcomes, columns, output));
 }
 
-export function rethrowShown<Result>(error: unknown, output: Output, columns: Columns<Result>): never {
+export function rethrowShown<Result>(
+  error: unknown,
+  output: Output,
+  columns: Columns<Result>,
+): never {
   if (isOfFleet(error)) showOutcomes(error, output, columns);
   throw error;
 }
 
 export async function showPreflights(
-  reports: readonly { readonly database: DatabaseInfo; readonly preflight?: Preflight | undefined }[],
+  reports: readonly {
+    readonly database: DatabaseInfo;
+    readonly preflight?: Preflight | undefined;
+  }[],
   output: Output,
   brief: boolean | undefined,
 ): Promise<void> {
-  for (const { names, first } of alike(reports.filter(({ preflight }) => preflight), ({ preflight }) => preflight)) {
+  for (const { names, first } of alike(
+    reports.filter(({ preflight }) => preflight),
+    ({ preflight }) => preflight,
+  )) {
     const preflight = first.preflight as Preflight;
     if (brief && preflight.findings.length + preflight.notChecked.length === 0) continue;
     output.tell(`\n${output.tint.bold(`On ${names}:`)}`);

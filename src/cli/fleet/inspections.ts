@@ -10,9 +10,14 @@ export const statusTable: Columns<StatusResult> = {
   head: ["State", "Current"],
   cells({ migrations, upToDate, current }, { paint }) {
     const states = migrations.map(({ state }) => state).filter((state) => state !== "applied");
-    const counts = [...new Set(states)].map((state) => `${states.filter((some) => some === state).length} ${state}`);
+    const counts = [...new Set(states)].map(
+      (state) => `${states.filter((some) => some === state).length} ${state}`,
+    );
     const colour = states.every((state) => state === "pending") ? paint.cyan : paint.red;
-    return [upToDate ? paint.green("up to date") : colour(counts.join(", ") || "behind"), current ?? "none"];
+    return [
+      upToDate ? paint.green("up to date") : colour(counts.join(", ") || "behind"),
+      current ?? "none",
+    ];
   },
 };
 
@@ -36,15 +41,27 @@ export function renderStatuses({ database, databases = [] }: StatusResult, outpu
 export const driftTable: Columns<DriftResult> = {
   head: ["Drift"],
   cells: ({ same, statements, obstacles }, { paint }) => [
-    same ? paint.green("none") : paint.red(plural(statements.length + obstacles.length, "difference")),
+    same
+      ? paint.green("none")
+      : paint.red(plural(statements.length + obstacles.length, "difference")),
   ],
 };
 
-export function renderDrifts({ databases = [], same }: DriftResult, advice: string, output: Output): string {
+export function renderDrifts(
+  { databases = [], same }: DriftResult,
+  advice: string,
+  output: Output,
+): string {
   const drifted = resultsIn(databases).filter((result) => !result.same);
-  const differences = alike(drifted, ({ statements, obstacles }) => [statements, obstacles]).map(({ names, first }) => {
-    const statements = first.statements.map((statement) => ({ ...statement, notes: [] }));
-    return `-- On ${names}, as if this had been run:\n${renderDifference({ ...first, statements })}`;
-  });
-  return [...differences, outcomeTable(databases, driftTable, output), ...(same ? [] : [advice])].join("\n");
+  const differences = alike(drifted, ({ statements, obstacles }) => [statements, obstacles]).map(
+    ({ names, first }) => {
+      const statements = first.statements.map((statement) => ({ ...statement, notes: [] }));
+      return `-- On ${names}, as if this had been run:\n${renderDifference({ ...first, statements })}`;
+    },
+  );
+  return [
+    ...differences,
+    outcomeTable(databases, driftTable, output),
+    ...(same ? [] : [advice]),
+  ].join("\n");
 }

@@ -8,21 +8,40 @@ import { code } from "../markdown/text.js";
 import type { Output } from "../output.js";
 import { exitCodeOf, renderPreview } from "../results.js";
 import { describeDatabase } from "../terminal.js";
-import { alike, type Columns, type Outcomes, outcomeTable, resultsIn, showOutcomes, showPreflights } from "./groups.js";
+import {
+  alike,
+  type Columns,
+  type Outcomes,
+  outcomeTable,
+  resultsIn,
+  showOutcomes,
+  showPreflights,
+} from "./groups.js";
 
 function verdict({ migrations, dryRun, preflight }: RunResult): string {
   if (migrations.length === 0) return "up to date";
   const count = plural(migrations.length, "migration");
-  return !dryRun ? `applied ${count}` : preflight?.ok === false ? `would fail, with ${count} to apply` : `would apply ${count}`;
+  return !dryRun
+    ? `applied ${count}`
+    : preflight?.ok === false
+      ? `would fail, with ${count} to apply`
+      : `would apply ${count}`;
 }
 
 const table: Columns<RunResult> = {
   head: ["Result", "Current"],
-  cells: (result, { paint }) => [(exitCodeOf(result) === 0 ? paint.green : paint.red)(verdict(result)), result.current ?? "none"],
+  cells: (result, { paint }) => [
+    (exitCodeOf(result) === 0 ? paint.green : paint.red)(verdict(result)),
+    result.current ?? "none",
+  ],
 };
 
 /** Returns the exit code. */
-export async function printUpgrades(whole: RunResult, output: Output, format: string | undefined): Promise<number> {
+export async function printUpgrades(
+  whole: RunResult,
+  output: Output,
+  format: string | undefined,
+): Promise<number> {
   const { databases = [], dryRun } = whole;
   const results = resultsIn(databases);
   const changed = results.filter(({ migrations }) => migrations.length > 0);
@@ -30,8 +49,14 @@ export async function printUpgrades(whole: RunResult, output: Output, format: st
   if (format === "markdown") {
     output.result(whole, () => renderComment(whole, changed, count));
   } else if (dryRun) {
-    const previews = alike(changed, ({ preview }) => preview?.actions).flatMap(({ names, first }) =>
-      first.preview ? [output.paint.bold(`-- On ${names}:`), ...renderPreview(first, first.preview, output.paint).slice(1, -1)] : [],
+    const previews = alike(changed, ({ preview }) => preview?.actions).flatMap(
+      ({ names, first }) =>
+        first.preview
+          ? [
+              output.paint.bold(`-- On ${names}:`),
+              ...renderPreview(first, first.preview, output.paint).slice(1, -1),
+            ]
+          : [],
     );
     const ending = `${outcomeTable(databases, table, output)}\n${count} would be upgraded. Nothing was written.`;
     output.result(whole, () => [...previews, ending.replace(/^/gm, "-- ")].join("\n\n"));
@@ -45,10 +70,12 @@ export async function printUpgrades(whole: RunResult, output: Output, format: st
 }
 
 export async function showFailure(error: SpanshiftError, output: Output): Promise<void> {
-  const reports = (error.details.databases as Outcomes<RunResult>).map(({ database, error: own }) => ({
-    database,
-    preflight: (own as { preflight?: Preflight } | null)?.preflight,
-  }));
+  const reports = (error.details.databases as Outcomes<RunResult>).map(
+    ({ database, error: own }) => ({
+      database,
+      preflight: (own as { preflight?: Preflight } | null)?.preflight,
+    }),
+  );
   await showPreflights(reports, output, output.flags.quiet);
   showOutcomes(error, output, table);
 }
@@ -56,19 +83,34 @@ export async function showFailure(error: SpanshiftError, output: Output): Promis
 /** Each kind of plan takes room, so only the first few are spelled out; those that would fail first. */
 const MAX_PLANS_IN_COMMENT = 3;
 
-function renderComment({ database, databases }: RunResult, changed: readonly RunResult[], count: string): string {
-  const groups = alike(changed, ({ preview, preflight }) => [preview?.actions, preflight?.findings]);
+function renderComment(
+  { database, databases }: RunResult,
+  changed: readonly RunResult[],
+  count: string,
+): string {
+  const groups = alike(changed, ({ preview, preflight }) => [
+    preview?.actions,
+    preflight?.findings,
+  ]);
   groups.sort((a, b) => Number(exitCodeOf(b.first) > 0) - Number(exitCodeOf(a.first) > 0));
   const plans = groups.slice(0, MAX_PLANS_IN_COMMENT).flatMap(({ names, first }) => {
     const [opening, ...rest] = sectionsOf(first).filter(({ items }) => items.length > 0);
-    return opening ? [{ ...opening, head: `## On ${code(names)}\n\n${opening.head}` }, ...rest] : [];
+    return opening
+      ? [{ ...opening, head: `## On ${code(names)}\n\n${opening.head}` }, ...rest]
+      : [];
   });
   const more = groups.length - MAX_PLANS_IN_COMMENT;
   const opening = [
     `## Migration plan for ${code(database.databaseId)}`,
     `${count} in ${code(describeDatabase(database))} would be upgraded. Nothing was written.`,
-    ...(more > 0 ? [`_${plural(more, "further plan")} not shown. The same command without \`--format\` prints all._`] : []),
+    ...(more > 0
+      ? [
+          `_${plural(more, "further plan")} not shown. The same command without \`--format\` prints all._`,
+        ]
+      : []),
   ];
-  const rows = resultsIn(databases).map((result) => `- ${code(result.database.databaseId)}: ${verdict(result)}`);
+  const rows = resultsIn(databases).map(
+    (result) => `- ${code(result.database.databaseId)}: ${verdict(result)}`,
+  );
   return fit(opening.join("\n\n"), [{ head: "### Databases", items: rows, list: true }, ...plans]);
 }

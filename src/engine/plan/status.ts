@@ -36,37 +36,48 @@ export interface StatusResult {
   readonly databases?: readonly DatabaseOutcome<StatusResult>[];
 }
 
-export async function statusOf({ session, chain, state, entries }: Inspection): Promise<StatusResult> {
-    if (state.applied.size === 0) {
-      try {
-        requireNoReset(state);
-        await requireAdopted(session, chain, state);
-      } catch (error) {
-        if (!(error instanceof SpanshiftError)) throw error;
-        session.emit({ type: "warning", message: `${error.message}. ${error.hint}` });
-      }
+export async function statusOf({
+  session,
+  chain,
+  state,
+  entries,
+}: Inspection): Promise<StatusResult> {
+  if (state.applied.size === 0) {
+    try {
+      requireNoReset(state);
+      await requireAdopted(session, chain, state);
+    } catch (error) {
+      if (!(error instanceof SpanshiftError)) throw error;
+      session.emit({ type: "warning", message: `${error.message}. ${error.hint}` });
     }
-    return {
-      database: session.connection.target.info,
-      current: currentOf(entries),
-      migrations: entries.map((entry) => ({
-        revision: entry.revision,
-        description: entry.description,
-        state: entry.state,
-        file: entry.migration?.file ?? null,
-        appliedAt: entry.applied?.appliedAt ?? null,
-        skipped: entry.applied?.record?.skipped ?? false,
-        outOfOrder: entry.outOfOrder,
-        direction: entry.going ?? null,
-      })),
-      upToDate: entries.every((entry) => entry.state === "applied"),
-      problems: problemsOf(entries, session.config),
-      operationId: state.operation?.id ?? null,
-      unfinishedLoads: [...state.loads.values()],
-    };
+  }
+  return {
+    database: session.connection.target.info,
+    current: currentOf(entries),
+    migrations: entries.map((entry) => ({
+      revision: entry.revision,
+      description: entry.description,
+      state: entry.state,
+      file: entry.migration?.file ?? null,
+      appliedAt: entry.applied?.appliedAt ?? null,
+      skipped: entry.applied?.record?.skipped ?? false,
+      outOfOrder: entry.outOfOrder,
+      direction: entry.going ?? null,
+    })),
+    upToDate: entries.every((entry) => entry.state === "applied"),
+    problems: problemsOf(entries, session.config),
+    operationId: state.operation?.id ?? null,
+    unfinishedLoads: [...state.loads.values()],
+  };
 }
 
-const BEST_FIRST: readonly MigrationState[] = ["applied", "pending", "partial", "modified", "missing"];
+const BEST_FIRST: readonly MigrationState[] = [
+  "applied",
+  "pending",
+  "partial",
+  "modified",
+  "missing",
+];
 
 export function statusOfAll(results: readonly StatusResult[]): Omit<StatusResult, "database"> {
   const worst = new Map<string, MigrationStatus>();

@@ -32,10 +32,10 @@ export function requireDisposable(config: Config): void {
   const section = readConfigFile(config.file).environments?.[info.environment];
   for (const part of ["project", "instance", "database"] as const) {
     const [declared, chosen] = [section?.[`${part}_id`], info[`${part}Id`]];
-    if (declared === undefined || declared === chosen) continue;
+    if (declared === undefined || [declared].flat().includes(chosen)) continue;
     throw new SpanshiftError(
       "usage",
-      `Cannot reset ${info.databaseId}: the disposable environment ${name} has the ${part} ${oneLine(declared)}, not ${chosen}`,
+      `Cannot reset ${info.databaseId}: the disposable environment ${name} has the ${part} ${oneLine(String(declared))}, not ${chosen}`,
       { hint: `Leave out --${part}-id, and unset SPANSHIFT_${part.toUpperCase()}_ID.` },
     );
   }
