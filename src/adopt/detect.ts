@@ -81,7 +81,7 @@ export async function readHistory(
   const history = await tool.read(site, table);
   const { entries, warnings } = history;
   const gone = entries.filter(({ migration }) => !migration).map(({ id }) => id);
-  const newest = site.files.at(-1)?.revision;
+  const newest = site.files.at(-1)?.revision ?? site.squashed.at(-1);
   const ahead = gone.filter(
     (id) => !newest || compareVersions(versionOf(id), versionOf(newest)) > 0,
   );

@@ -2,7 +2,14 @@ import { crc32 } from "node:zlib";
 import { readTextFile } from "../base/text-file.js";
 import { displayPath } from "../base/words.js";
 import { versionKey } from "../migrations/numbered.js";
-import { atWork, dirty, type ForeignEntry, type ForeignRow, type Tool } from "./tool.js";
+import {
+  atWork,
+  dirty,
+  type ForeignEntry,
+  type ForeignRepeatable,
+  type ForeignRow,
+  type Tool,
+} from "./tool.js";
 
 const LOCK_RANK = "-100";
 const LOCK_LIFE_MS = 10 * 60_000;
@@ -16,6 +23,7 @@ export const flyway: Tool = {
   /** The table is a log, which is replayed in the order of its ranks. */
   async read(site, table) {
     const entries = new Map<string, ForeignEntry>();
+    const repeatables = new Map<string, ForeignRepeatable>();
     const warnings = new Map<string, string>();
     for (const row of await site.rows(table, "ORDER BY installed_rank")) {
       const [type, script, appliedAt] = [
@@ -31,7 +39,11 @@ export const flyway: Tool = {
       if (!row.success) throw dirty("Flyway", `failed in ${script}`, "run `flyway repair`");
       if (type === "SCHEMA") continue;
       if (row.version === null) {
-        warnings.set(script, `The repeatable migration ${script} stays as Flyway last ran it.`);
+        const name = script.replace(/^.*[/\\]|\.sql$/gi, "");
+        const ran: ForeignRepeatable["ran"] = ({ text }) =>
+          String(checksumOf(text)) === row.checksum;
+        if (type === "DELETE") repeatables.delete(name);
+        else repeatables.set(name, { name, ran });
         continue;
       }
       const id = String(row.version);
@@ -63,12 +75,20 @@ export const flyway: Tool = {
         }
       }
     }
-    return { entries: [...entries.values()], warnings: [...warnings.values()] };
+    return {
+      entries: [...entries.values()],
+      repeatables: [...repeatables.values()],
+      warnings: [...warnings.values()],
+    };
   },
 };
 
 /** Flyway's checksum is a signed CRC-32 of the lines without their ends. */
+function checksumOf(text: string): number {
+  return crc32(text.replaceAll("\n", "")) | 0;
+}
+
 function wasEdited(file: string, { checksum }: ForeignRow): boolean {
-  const actual = crc32(readTextFile(file, "invalid_migration").replaceAll("\n", "")) | 0;
+  const actual = checksumOf(readTextFile(file, "invalid_migration"));
   return checksum !== null && Number(checksum) !== actual;
 }

@@ -1,5 +1,6 @@
+import { sha256 } from "../base/text-file.js";
 import { listSome } from "../base/words.js";
-import { atWork, dirty, type Tool } from "./tool.js";
+import { atWork, dirty, type ForeignRepeatable, type Tool } from "./tool.js";
 
 const TITLE = "roryq/wrench";
 const CONVERSION_MARKER = "wrench_upgrade_indicator";
@@ -27,8 +28,11 @@ export const roryqWrench: Tool = {
     const failed = rows.filter((row) => row.dirty).map(({ version }) => String(version));
     if (failed.length > 0)
       throw dirty(TITLE, `left version ${listSome(failed)} dirty`, "run `wrench migrate repair`");
-    const repeatables = (await site.rows(`${table}RepeatableHistory`)).map(({ name }) =>
-      String(name),
+    const repeatables = (await site.rows(`${table}RepeatableHistory`)).map(
+      ({ name, checksum }): ForeignRepeatable => ({
+        name: `R__${name}`,
+        ran: ({ statements }) => sha256(statements.join("")) === checksum,
+      }),
     );
     return {
       entries: rows.map(({ version, modified }) => ({
@@ -36,9 +40,8 @@ export const roryqWrench: Tool = {
         migration: site.byVersion(String(version)),
         appliedAt: String(modified),
       })),
-      warnings: repeatables.map(
-        (name) => `The repeatable migration ${name} stays as ${TITLE} last ran it.`,
-      ),
+      repeatables,
+      warnings: [],
     };
   },
 };

@@ -18,6 +18,8 @@ export class Site {
   readonly catalog: Catalog;
   /** The numbered files and changesets, which are all that another tool can have applied. */
   readonly files: Chain;
+  /** The revisions whose files a squash has replaced. */
+  readonly squashed: readonly string[];
   readonly #connection: Connection;
   readonly #byVersion: ReadonlyMap<string, Migration>;
 
@@ -25,6 +27,7 @@ export class Site {
     this.#connection = connection;
     this.catalog = catalog;
     this.files = chain.filter(({ numbered }) => numbered);
+    this.squashed = chain[0]?.squash?.replaces ?? [];
     this.#byVersion = new Map(
       this.files.map((file) => [versionKey(versionOf(file.revision)), file]),
     );
@@ -67,7 +70,16 @@ export interface ForeignEntry {
   readonly skipped?: boolean;
 }
 
+/** Another tool's last run of a repeatable migration. */
+export interface ForeignRepeatable {
+  /** Its file's name, less the folders and the ending. */
+  readonly name: string;
+  /** Whether it ran what the file holds now, which comes with its variables filled in. */
+  ran(file: { readonly text: string; readonly statements: readonly string[] }): boolean;
+}
+
 export interface ForeignHistory {
+  readonly repeatables?: readonly ForeignRepeatable[];
   readonly entries: readonly ForeignEntry[];
   readonly warnings: readonly string[];
   /** What the tool leaves out here without a record of that. */

@@ -8,15 +8,19 @@ import type { ChangeOptions } from "../session/locked.js";
  * it as applied, and those after it as not.
  */
 export function stamp(options: ChangeOptions & { revision: string }): Promise<ChangeResult> {
-  return withInspection(options, (inspection) => {
-    const target = indexOfTarget(inspection.chain, options.revision);
-    return amend("stamp", inspection, options, ({ entries, session }) =>
-      entries.flatMap((entry, index) => {
-        const { migration, applied, going } = entry;
-        if (!migration) return [];
-        if (index <= target) return applied && !going ? [] : markApplied(migration, session);
-        return applied || going ? markReverted(entry) : [];
-      }),
-    );
-  });
+  return withInspection(
+    options,
+    (inspection) => {
+      const target = indexOfTarget(inspection.chain, options.revision);
+      return amend("stamp", inspection, options, ({ entries, session }) =>
+        entries.flatMap((entry, index) => {
+          const { migration, applied, going } = entry;
+          if (!migration || migration.repeatable) return [];
+          if (index <= target) return applied && !going ? [] : markApplied(migration, session);
+          return applied || going ? markReverted(entry) : [];
+        }),
+      );
+    },
+    { target: options.revision, backwards: true },
+  );
 }

@@ -64,6 +64,7 @@ export interface Config {
   readonly ddlTimeoutMs: number;
   readonly numberedFiles: SqlTool | undefined;
   readonly subfolders: boolean;
+  readonly repeatable: boolean;
   readonly liquibaseChangelog: string | undefined;
   readonly liquibaseDbms: string;
   readonly checkSince: string | undefined;
@@ -92,6 +93,7 @@ export function loadConfig(options: ProjectOptions): Config {
     ddlTimeoutMs: (settings.ddl_timeout_seconds ?? 600) * 1000 || Infinity,
     numberedFiles: settings.numbered_files,
     subfolders: settings.subfolders ?? false,
+    repeatable: settings.repeatable ?? false,
     liquibaseChangelog: settings.liquibase_changelog && resolve(root, settings.liquibase_changelog),
     liquibaseDbms: settings.liquibase_dbms ?? "cloudspanner",
     checkSince: content.check?.since,

@@ -58,6 +58,7 @@ const settingsSchema = z.strictObject(
     default_environment: text,
     numbered_files: oneOf(SQL_TOOLS),
     subfolders: yesOrNo,
+    repeatable: yesOrNo,
     liquibase_changelog: text,
     liquibase_dbms: text,
   },

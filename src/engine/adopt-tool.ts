@@ -6,6 +6,7 @@ import { loadChain } from "../migrations/chain.js";
 import type { ChangeOptions } from "../session/locked.js";
 import type { Session } from "../session/session.js";
 import type { State } from "../state/state.js";
+import { adoptRepeatables, fileOf } from "./adopt-repeatables.js";
 import type { Amendment, ChangeResult } from "./amend.js";
 import { amend } from "./amend.js";
 import type { Inspection } from "./plan/inspection.js";
@@ -30,7 +31,9 @@ export async function adoptSqlTool(
   named: Tool | undefined,
   options: AdoptOptions,
 ): Promise<AdoptResult> {
-  const inspection = await inspect(session, await loadChain(session.config, session.emit));
+  const inspection = await inspect(session, await loadChain(session.config, session.emit), {
+    adopting: true,
+  });
   const site = new Site(session.connection, session.catalog, inspection.chain);
   const tool =
     named ??
@@ -43,8 +46,11 @@ export async function adoptSqlTool(
     const message = `So that \`check\` and new databases read these files as ${tool.title} did, set numbered_files = "${tool.name}" under [spanshift].`;
     session.emit({ type: "notice", message });
   }
-  for (const message of (await readHistory(tool, site, table)).warnings)
-    session.emit({ type: "warning", message });
+  const { warnings, repeatables = [] } = await readHistory(tool, site, table);
+  const unrun = repeatables
+    .filter((run) => !fileOf(run, inspection.chain))
+    .map(({ name }) => `The repeatable migration ${name} stays as ${tool.title} last ran it.`);
+  for (const message of [...unrun, ...warnings]) session.emit({ type: "warning", message });
   return {
     tool: tool.name,
     ...(await amend("adopt", inspection, options, (now) => planAdoption(now, site, tool, table))),
@@ -68,12 +74,13 @@ function noHistory(from: string): SpanshiftError {
 }
 
 async function planAdoption(
-  { session, state }: Inspection,
+  inspection: Inspection,
   site: Site,
   tool: Tool,
   table: string,
 ): Promise<Amendment[]> {
-  const { entries, passedOver = [] } = await readHistory(tool, site, table);
+  const { session, state } = inspection;
+  const { entries, passedOver = [], repeatables = [] } = await readHistory(tool, site, table);
   const found = new Map(entries.map((entry) => [entry.migration, entry]));
   for (const migration of passedOver)
     found.set(migration, { id: migration.revision, migration, skipped: true });
@@ -95,6 +102,8 @@ async function planAdoption(
         writes: (journal) => journal.markApplied(completion, appliedAt),
       };
     });
+  const parent = site.files.findLast((file) => found.has(file))?.revision ?? null;
+  amendments.push(...adoptRepeatables(inspection, tool, repeatables, parent));
   if (news.length === 0 && state.adoption?.tool === tool.name) return amendments;
   const record = {
     tool: tool.name,

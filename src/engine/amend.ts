@@ -83,11 +83,18 @@ export function markApplied(migration: Migration, { dialect, config }: Session):
   };
 }
 
-export function markReverted({ revision, description }: Entry): Amendment {
+export function markReverted({
+  revision,
+  description,
+  migration,
+}: Pick<Entry, "revision" | "description" | "migration">): Amendment {
   return {
     action: "mark reverted",
     subject: revision,
     description,
-    writes: (journal) => journal.markReverted(revision),
+    writes: (journal) => [
+      ...(migration?.squash?.replaces ?? [revision]).flatMap((key) => journal.markReverted(key)),
+      journal.remove("repeatable", revision),
+    ],
   };
 }

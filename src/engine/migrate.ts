@@ -15,7 +15,8 @@ import { requireAdopted } from "./plan/other-tools.js";
 import { planDowngrade, planUpgrade } from "./plan/plan.js";
 import { aheadWarning, requireNoReset, requireSound } from "./plan/problems.js";
 import type { Request, Selection } from "./plan/requests.js";
-import { currentOf, type Entry, survey } from "./plan/survey.js";
+import { chainFor } from "./plan/squashed.js";
+import { currentOf, type Entry, isVersioned, survey } from "./plan/survey.js";
 import { Operations } from "./run/ddl-operations.js";
 import { type FinishedMigration, Settler } from "./run/ddl-settler.js";
 import type { Executor } from "./run/executor.js";
@@ -84,11 +85,13 @@ export async function migrate(
   options: RunOptions,
   guard?: Guard,
 ): Promise<RunResult> {
-  const { direction, chain, select, review } = request;
+  const { direction, target, select, review } = request;
   await session.connect({ mayCreate: direction === "upgrade" });
 
   // A first look, without the lock: most runs have nothing to do and end here.
   const state = await session.readState();
+  const backwards = direction === "downgrade";
+  const chain = await chainFor(request.chain, session.config, state, { target, backwards });
   const entries = survey(chain, state, session.dialect);
   requireNoReset(state);
   requireSound(entries, direction, options.allowOutOfOrder ?? false, { config: session.config });
@@ -134,7 +137,12 @@ export async function migrate(
     await confirmPlan(session, options, { command: direction, changes, ...advice });
   }
   const done = await withLock(session, direction, (locked) =>
-    runLocked(locked, sequence, { request, selection, options, wrap: guard?.wrap }),
+    runLocked(locked, sequence, {
+      request: { ...request, chain },
+      selection,
+      options,
+      wrap: guard?.wrap,
+    }),
   );
   return { ...result, ...done };
 }
@@ -194,7 +202,7 @@ export async function runLocked(
     moved.has(entry.revision) ? direction === "upgrade" : Boolean(entry.applied);
   return {
     migrations: finished,
-    current: entries.findLast(isApplied)?.revision ?? null,
+    current: entries.filter(isVersioned).findLast(isApplied)?.revision ?? null,
     operations: operations.sent,
   };
 }

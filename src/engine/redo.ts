@@ -8,6 +8,7 @@ import { describeChange, dryRun, type RunOptions, type RunResult, runLocked } fr
 import { mayReset, requireNoReset, requireSound } from "./plan/problems.js";
 import { planRedo, type RedoPlan } from "./plan/redo-plan.js";
 import { checkSteps } from "./plan/requests.js";
+import { chainFor, requireRevertible } from "./plan/squashed.js";
 import { currentOf, survey } from "./plan/survey.js";
 import { prepare } from "./run/prepare.js";
 import type { Sequence } from "./run/sequence.js";
@@ -26,7 +27,7 @@ export interface RedoResult extends RunResult {
 /** Reverts the last migrations and applies them again, under one lock; or previews that. */
 export async function redoLast(
   session: Session,
-  chain: Chain,
+  files: Chain,
   options: RedoOptions,
 ): Promise<RedoResult> {
   const { steps = 1, batch = true, allowOutOfOrder = false } = options;
@@ -34,8 +35,10 @@ export async function redoLast(
   await session.connect();
   const state = await session.readState();
   requireNoReset(state);
+  const chain = await chainFor(files, session.config, state, { backwards: true });
   const entries = survey(chain, state, session.dialect);
   const plan = planRedo(entries, state.downgrade, steps);
+  requireRevertible(plan.downgrade, state, steps === 0 ? undefined : "redo 0");
   const edited = new Set(plan.revisions);
   const command = steps === 1 ? "redo" : `redo ${steps}`;
   const explain =

@@ -1,7 +1,8 @@
-import { dirname, resolve } from "node:path";
+import { resolve } from "node:path";
 import { SpanshiftError } from "../base/errors.js";
 import { hashFile } from "../base/text-file.js";
 import { plural } from "../base/words.js";
+import { homeOf } from "../migrations/archive.js";
 import { indexOfTarget } from "../migrations/chain.js";
 import type { Migration } from "../migrations/migration.js";
 import { label } from "../migrations/migration.js";
@@ -68,6 +69,9 @@ export async function repairHistory(
   const result = await amend("repair", inspection, options, (now) =>
     REMEDY_NAMES.flatMap((key) => {
       const revision = options[key];
+      // A repeatable migration's record outlasts an edit of its file, and the file itself.
+      if (key === "markReverted" && revision && now.state.repeatables.has(revision))
+        return markReverted({ revision, description: "", migration: undefined });
       return (
         (revision !== undefined && REMEDIES[key](findEntry(now, revision), now, options)) || []
       );
@@ -92,7 +96,7 @@ function accept(entry: Entry, { session }: Inspection): Amendment | undefined {
     throw new SpanshiftError("usage", `${label(entry)} is not applied, so it may be edited freely`);
   if (!entry.changedFile) return undefined;
   const files = Object.keys(applied.record?.files ?? {}).flatMap((path) => {
-    const hash = hashFile(resolve(dirname(migration.file), path));
+    const hash = hashFile(resolve(homeOf(migration.file), path));
     return hash ? [[path, hash]] : [];
   });
   const completion = {

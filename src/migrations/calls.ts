@@ -1,10 +1,11 @@
-import { dirname, resolve } from "node:path";
+import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { Dialect } from "../base/types.js";
 import type { Params, ParamTypes } from "../spanner/values.js";
 import { kindOf, verbOf } from "../sql/classify.js";
 import { SqlError } from "../sql/lexer.js";
 import { splitScript } from "../sql/split.js";
+import { homeOf } from "./archive.js";
 import { directivesIn } from "./directives.js";
 import type { Step } from "./migration.js";
 
@@ -77,6 +78,6 @@ function descriptorsOf(options: unknown, call: Call): Step["descriptors"] {
   const given = (options as { protoDescriptors?: unknown }).protoDescriptors;
   if (given === undefined || given instanceof Uint8Array) return given;
   if (given instanceof URL) return fileURLToPath(given);
-  if (typeof given === "string") return resolve(dirname(call.file), given);
+  if (typeof given === "string") return resolve(homeOf(call.file), given);
   throw new SqlError("protoDescriptors must be a path or the content of a file", call.line);
 }

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { SpanshiftError } from "../base/errors.js";
 import { oneLine } from "../base/inert.js";
 import type { Emit } from "../base/types.js";
@@ -7,13 +8,43 @@ import { type Discovery, discover } from "./discover.js";
 import type { Migration } from "./migration.js";
 import { versionKey } from "./numbered.js";
 
-/** Migrations from first to last, each the parent of the next. */
+/** Migrations from first to last, each the parent of the next; and after them, any repeatable ones. */
 export type Chain = readonly Migration[];
 
 export async function loadChain(config: Config, emit: Emit): Promise<Chain> {
   const found = await discover(config);
   for (const message of found.warnings) emit({ type: "warning", message });
   return toChain(found);
+}
+
+/** A chain without its repeatable migrations. */
+export function versioned(chain: Chain): Chain {
+  return chain.filter(({ repeatable }) => !repeatable);
+}
+
+const archives = new WeakMap<Migration, Promise<Chain>>();
+
+/** The migrations that a squash replaced, or undefined if their folder is gone. */
+export async function loadArchive(
+  migration: Migration,
+  config: Config,
+): Promise<Chain | undefined> {
+  const { archive, replaces } = migration.squash ?? {};
+  if (!archive || !replaces || !existsSync(archive)) return undefined;
+  const read = async (): Promise<Chain> => {
+    const settings = { migrationsDir: archive, subfolders: true, repeatable: false };
+    const found = await discover({ ...config, ...settings });
+    const revisions = found.migrations.flatMap((it) => it.squash?.replaces ?? it.revision);
+    const lost = replaces.filter((revision) => !revisions.includes(revision));
+    if (lost.length > 0 && found.problems.length === 0) {
+      throw invalidChain([
+        `${displayPath(archive)} has no file for ${listSome(lost)}, which ${displayPath(migration.file)} replaced. Restore the folder from version control.`,
+      ]);
+    }
+    return toChain(found);
+  };
+  if (!archives.has(migration)) archives.set(migration, read());
+  return archives.get(migration);
 }
 
 function toChain(found: Discovery): Chain {
@@ -25,9 +56,14 @@ function toChain(found: Discovery): Chain {
     );
   }
   // An unreadable file leaves a gap in the chain, which would only be reported a second time.
-  const problems = found.problems.length > 0 ? found.problems : linkProblems(found.migrations);
+  const problems =
+    found.problems.length > 0
+      ? found.problems
+      : linkProblems([...found.migrations, ...found.repeatables]);
   if (problems.length > 0) throw invalidChain(problems);
-  return descend(childrenOf(found.migrations), null);
+  const line = descend(childrenOf(found.migrations), null);
+  const parent = line.at(-1)?.revision ?? null;
+  return [...line, ...found.repeatables.map((repeatable) => ({ ...repeatable, parent }))];
 }
 
 export function invalidChain(problems: readonly string[]): SpanshiftError {
@@ -72,8 +108,21 @@ export function linkProblems(
   }
 
   const problems: string[] = [];
-  for (const [parent, group] of childrenOf(migrations)) {
-    if (parent !== null && !byRevision.has(parent)) {
+  const squash = migrations.find((migration) => migration.squash);
+  const replaced = new Set(squash?.squash?.replaces.slice(0, -1));
+  for (const stray of migrations.filter(({ revision }) => replaced.has(revision))) {
+    problems.push(
+      `${files([stray])} has the revision ${stray.revision}, which was squashed into ${squash?.revision}. If it is new, give it another; if not, remove it.`,
+    );
+  }
+  if (problems.length > 0) return problems;
+  for (const [parent, group] of childrenOf(versioned(migrations))) {
+    if (parent !== null && replaced.has(parent)) {
+      if (allowForks) continue;
+      problems.push(
+        `Fork: ${files(group)} follows ${parent}, which was squashed into ${squash?.revision}. \`spanshift rebase\` puts it in line.`,
+      );
+    } else if (parent !== null && !byRevision.has(parent)) {
       const advice = didYouMean(
         parent,
         [...byRevision.keys()].filter((key) => !group.some(({ revision }) => revision === key)),
@@ -113,20 +162,39 @@ export function linkProblems(
 
 /**
  * The index of the migration that a user names: by its revision, by its number without the leading
- * zeros, or as `head`. `base`, the state before the first migration, is -1.
+ * zeros, or as `head`. `base`, the state before the first migration, is -1. A revision that was
+ * squashed stands for its squash.
  */
-export function indexOfTarget(chain: Chain, target: string): number {
+export function indexOfTarget(whole: Chain, target: string): number {
+  const chain = versioned(whole);
   if (target === "base") return -1;
   if (target === "head") return chain.length - 1;
-  const exact = chain.findIndex(({ revision }) => revision === target);
-  if (exact !== -1) return exact;
-  const numberOf = (text: string): string => versionKey(text.replace(/^(\d{5})[a-z-]+$/, "$1"));
-  const numbered = chain.filter(({ revision }) => numberOf(revision) === versionKey(target));
-  if (numbered[0] && numbered.length === 1) return chain.indexOf(numbered[0]);
+  const named = revisionNamed(chain, target);
+  if (named !== undefined)
+    return Math.max(
+      0,
+      chain.findIndex(({ revision }) => revision === named),
+    );
+  if (whole.some(({ revision }) => revision === target))
+    throw new SpanshiftError("usage", `${target} is repeatable, so it has no place in the chain`);
   const advice = didYouMean(target, chain.map(({ revision }) => revision).reverse());
   throw new SpanshiftError("usage", `No migration has the revision "${target}".${advice}`, {
     hint: "`spanshift status` lists the revisions.",
   });
+}
+
+/** Whether a user's name for a revision means one that only a squash's archive has. */
+export function isInsideSquash(chain: Chain, target: string): boolean {
+  const named = revisionNamed(chain, target);
+  return named !== undefined && chain.every(({ revision }) => revision !== named);
+}
+
+function revisionNamed(chain: Chain, target: string): string | undefined {
+  const revisions = chain.flatMap(({ revision, squash }) => squash?.replaces ?? revision);
+  if (revisions.includes(target)) return target;
+  const numberOf = (text: string): string => versionKey(text.replace(/^(\d{5})[a-z-]+$/, "$1"));
+  const numbered = revisions.filter((revision) => numberOf(revision) === versionKey(target));
+  return numbered.length === 1 ? numbered[0] : undefined;
 }
 
 function groupBy<Key>(

@@ -1,7 +1,8 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { basename, dirname, join, parse } from "node:path";
-import { displayPath } from "../base/words.js";
+import { displayPath, plural } from "../base/words.js";
 import type { Config } from "../config/config.js";
+import { leftoversIn } from "./archive.js";
 import { journalWarnings } from "./drizzle.js";
 import { GO_MIGRATION, GOOSE_FILE, NEEDS_GOOSE } from "./goose.js";
 import { ModuleImporter } from "./import-module.js";
@@ -16,12 +17,15 @@ import { list, listDeep } from "./listing.js";
 import { asProblem, type Migration, type Report } from "./migration.js";
 import { readModuleFile } from "./module-file.js";
 import { asNumbered, IN_OWN_FOLDER, type NumberedFile } from "./numbered.js";
+import { inNameOrder, REPEATABLE, repeatableMigration } from "./repeatable.js";
 import { hasHeader, headedSqlMigration, readSqlSource, type SqlSource } from "./sql-file.js";
 import { LEFT_ALONE, mentions, NAMES_PARENT, unreadWarnings } from "./unread.js";
 
 /** What a migrations folder holds, in no order and not yet checked as a chain. */
 export interface Discovery {
   readonly migrations: readonly Migration[];
+  /** Empty unless the config turns them on. */
+  readonly repeatables: readonly Migration[];
   readonly pythonFiles: readonly string[];
   /** Files that look like migrations and cannot run. */
   readonly problems: readonly string[];
@@ -45,7 +49,6 @@ interface Contents {
 
 const MODULE = /\.m?[jt]s$/i;
 const NEAR_MISS = /^(\d|V\d+__)(?:[^.]*|.*\.(c[jt]s|[jt]sx|ddl|dml|[a-z]+sql|sql\.txt|ts\.txt))$/i;
-const REPEATABLE = /^R__.*\.sql$/i;
 const FLYWAY_CALLBACK = /^(before|after)[A-Z]\w*\.sql$/;
 
 export async function discover(config: Config): Promise<Discovery> {
@@ -57,15 +60,31 @@ export async function discover(config: Config): Promise<Discovery> {
     warning: (text) => void warnings.push(text),
   };
   const { files, subfolders } = list(folder);
-  const direct = files.filter((name) => !LEFT_ALONE.test(name));
-  const contents = await readFiles(folder, config.subfolders ? listDeep(folder) : direct, report);
+  const all = config.subfolders ? listDeep(folder) : files.filter((name) => !LEFT_ALONE.test(name));
+  const leftovers = new Set(leftoversIn(folder, all));
+  const names = all.filter((name) => !leftovers.has(name));
+  const direct = names.filter((name) => basename(name) === name);
+  const isRepeatable = (name: string): boolean =>
+    config.repeatable && REPEATABLE.test(basename(name));
+  const repeatables = readRepeatables(config, names.filter(isRepeatable), report);
+  const contents = await readFiles(
+    folder,
+    names.filter((name) => !isRepeatable(name)),
+    report,
+  );
+  const squash = contents.own.find((migration) => migration.squash);
+  if (squash && leftovers.size > 0) {
+    warnings.push(
+      `A squash was interrupted, and ${plural(leftovers.size, "file")} that it replaced ${leftovers.size === 1 ? "is" : "are"} ignored. \`spanshift squash ${squash.revision}\` finishes it.`,
+    );
+  }
   const pythonFiles = findPythonFiles(folder, direct);
   const changelog = config.liquibaseChangelog ?? findChangelog(folder, direct, contents);
 
   let placed: Migration[];
   if (changelog) {
     const { readChangelog } = await import("./liquibase/link.js");
-    placed = await readChangelog(changelog, config, contents.own, report);
+    placed = await readChangelog(changelog, config, [...contents.own, ...repeatables], report);
   } else {
     problems.push(...contents.unreadable);
     placed = placeByNumber(config, contents, report);
@@ -82,12 +101,26 @@ export async function discover(config: Config): Promise<Discovery> {
         skipped,
         subfolders: config.subfolders ? [] : subfolders,
       };
-      warnings.push(...unreadWarnings(folder, unread), ...journalWarnings(folder, placed));
+      warnings.push(...unreadWarnings(folder, unread));
+      if (!squash) warnings.push(...journalWarnings(folder, placed));
     }
   }
   const standIns = new Set(placed.map(({ file }) => file));
   const own = contents.own.filter(({ file }) => !standIns.has(file));
-  return { migrations: [...placed, ...own], pythonFiles, problems, warnings };
+  return { migrations: [...placed, ...own], repeatables, pythonFiles, problems, warnings };
+}
+
+function readRepeatables(config: Config, names: readonly string[], report: Report): Migration[] {
+  return inNameOrder(
+    names.flatMap((name) => {
+      try {
+        return repeatableMigration(readSqlSource(join(config.migrationsDir, name)), config);
+      } catch (error) {
+        report.problem(asProblem(error));
+        return [];
+      }
+    }),
+  );
 }
 
 async function readFiles(
@@ -184,10 +217,13 @@ function reportOthers(folder: string, names: readonly string[], report: Report):
   return names.filter((name) => {
     const [path, base] = [displayPath(join(folder, name)), basename(name)];
     if (REPEATABLE.test(base) || FLYWAY_CALLBACK.test(base)) {
-      const what = REPEATABLE.test(base) ? "repeatable migration" : "Flyway callback";
+      const [what, how] = REPEATABLE.test(base)
+        ? ["repeatable migration", " To run it, set repeatable = true under [spanshift]."]
+        : ["Flyway callback", ""];
       report.warning(
         `${path} is a ${what}, which spanshift does not run. ` +
-          'Put its changes into ordinary migrations, and start its name with "_".',
+          'Put its changes into ordinary migrations, and start its name with "_".' +
+          how,
       );
     } else if (NEAR_MISS.test(base)) {
       report.problem(`${path} would not run: migrations end in .ts, .mts, .js, .mjs or .sql.`);

@@ -3,6 +3,7 @@ import { messageOf } from "../base/errors.js";
 import { isNotingReads } from "../base/file-reads.js";
 import { oneLine } from "../base/inert.js";
 import { readTextFile } from "../base/text-file.js";
+import { originalPath } from "./archive.js";
 import { invalidMigration } from "./migration.js";
 import { checkNesting } from "./nesting.js";
 
@@ -19,8 +20,8 @@ export class ModuleImporter {
   async import(file: string, text: string): Promise<ModuleExports> {
     const deepestLine = checkNesting(file, text);
     try {
-      this.#jiti ??= createImporter(file);
-      const options = { filename: file, async: true, forceTranspile: true };
+      this.#jiti ??= createImporter(originalPath(file));
+      const options = { filename: originalPath(file), async: true, forceTranspile: true };
       const module = (await (await this.#jiti).evalModule(text, options)) as ModuleExports;
       const wrapped = !Object.hasOwn(module, "revision") && typeof module.default === "object";
       return wrapped ? (module.default as ModuleExports) : module;
@@ -29,7 +30,7 @@ export class ModuleImporter {
       const overflowed = UNPARSED_FOR_DEPTH.exec(reason)?.[1];
       if (overflowed) {
         const line =
-          overflowed === file
+          overflowed === originalPath(file)
             ? deepestLine()
             : checkNesting(overflowed, readTextFile(overflowed, "invalid_migration"))();
         throw invalidMigration(overflowed, "is nested too deeply to be imported", {
@@ -55,6 +56,7 @@ async function createImporter(file: string): Promise<Jiti> {
 /** The line of `file` that an error's stack passes through first. */
 export function lineIn(error: unknown, file: string): number | undefined {
   const frames = (error instanceof Error && error.stack?.split("\n    at ").slice(1)) || [];
-  const frame = frames.find((text) => text.includes(`${file}:`));
-  return frame ? Number.parseInt(frame.split(`${file}:`)[1] ?? "", 10) || undefined : undefined;
+  const place = `${originalPath(file)}:`;
+  const frame = frames.find((text) => text.includes(place));
+  return frame ? Number.parseInt(frame.split(place)[1] ?? "", 10) || undefined : undefined;
 }

@@ -2,7 +2,7 @@ import { basename, dirname } from "node:path";
 import { displayPath } from "../base/words.js";
 import { compareDated, dateOf, doubtsAboutDates } from "./dated.js";
 import { type Migration, type Report, standInAdvice } from "./migration.js";
-import { compareVersions, type NumberedFile, versionKey } from "./numbered.js";
+import { compareVersions, type NumberedFile, versionKey, versionOf } from "./numbered.js";
 import { sqlMigration } from "./sql-file.js";
 import { NO_VARIABLES } from "./sql-steps.js";
 
@@ -38,12 +38,22 @@ export function linkNumbered(
   const ups = upFiles(sorted, report);
   const downs = pairDownFiles(sorted, ups, report);
   const migrations: Migration[] = [];
-  let parent: string | null = null;
+  const squash = own.find((migration) => migration.squash);
+  const squashedUpTo = squash && versionOf(squash.revision);
+  let parent = squash?.revision ?? null;
   let sharesDates = false;
   for (const [index, file] of ups.entries()) {
     const before = ups[index - 1];
     const shared = before && versionKey(before.version) === versionKey(file.version);
-    const dated = shared && isDated(file) && isDated(before);
+    const order = squashedUpTo ? compareVersions(file.version, squashedUpTo) : 1;
+    const dated = isDated(file) && (order === 0 || (shared && isDated(before)));
+    const isReplaced = squash?.squash?.replaces.includes(wholeName(file));
+    if (squash && (isReplaced || order < 0 || (order === 0 && !dated && !goesByName(file)))) {
+      report.problem(
+        `${path(file)} belongs among the migrations that ${displayPath(squash.file)} replaced. If it is new, give it a number after theirs; if not, remove it.`,
+      );
+      continue;
+    }
     if (shared && !dated && !(goesByName(file) && goesByName(before))) {
       const advice = doubtsAboutDates([file.stem])[0] ?? "Renumber one.";
       report.problem(`${path(before)} and ${path(file)} have the same number. ${advice}`);

@@ -99,6 +99,14 @@ export interface Span {
   readonly length: number;
 }
 
+/** What a migration that `squash` wrote stands for. */
+export interface Squash {
+  /** The revisions in order, with those of earlier squashes. The last is also its own. */
+  readonly replaces: readonly string[];
+  /** The folder that holds their files. */
+  readonly archive: string;
+}
+
 export interface Migration {
   readonly revision: string;
   readonly parent: string | null;
@@ -110,6 +118,9 @@ export interface Migration {
   /** Written for another tool: its number, or a changelog, places it in the chain. */
   readonly numbered?: boolean;
   readonly changeset?: ChangesetId;
+  readonly squash?: Squash;
+  /** An `R__` file: it has no place in the chain, and runs after it whenever its checksum is new. */
+  readonly repeatable?: true;
   /** Where it starts, in a file that holds several. */
   readonly line?: number;
   /** Where the file spells out its parent, if it does. */

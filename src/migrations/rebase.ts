@@ -20,13 +20,20 @@ export function planRelinks(
   const lateBranch = new Set<Migration>();
   for (let at = last; at; at = byRevision.get(at.parent ?? "")) lateBranch.add(at);
   // A file that does not spell out its parent cannot move, so it stays first.
-  const rank = (migration: Migration): number =>
-    lateBranch.has(migration) ? 2 : migration.parentSpan ? 1 : 0;
+  const rank = (migration: Migration): number => {
+    if (migration.squash) return -1;
+    // A branch from inside a squash was merged after it, and so after what follows it.
+    if (migration.parent !== null && !byRevision.has(migration.parent)) return 2;
+    return lateBranch.has(migration) ? 3 : migration.parentSpan ? 1 : 0;
+  };
   const children = childrenOf(migrations);
   const lastFirst = (parent: string | null): Migration[] =>
-    (children.get(parent) ?? []).toSorted(
-      (a, b) => rank(b) - rank(a) || b.revision.localeCompare(a.revision, "en", { numeric: true }),
-    );
+    (byRevision.get(parent ?? "")?.squash?.replaces ?? [parent])
+      .flatMap((key) => children.get(key) ?? [])
+      .toSorted(
+        (a, b) =>
+          rank(b) - rank(a) || b.revision.localeCompare(a.revision, "en", { numeric: true }),
+      );
 
   const relinks: Relink[] = [];
   const stack = lastFirst(null);

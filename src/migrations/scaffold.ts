@@ -5,7 +5,7 @@ import { SpanshiftError, systemCode } from "../base/errors.js";
 import type { Emit } from "../base/types.js";
 import { abridge } from "../base/words.js";
 import type { Config } from "../config/config.js";
-import { type Chain, loadChain } from "./chain.js";
+import { type Chain, loadChain, versioned } from "./chain.js";
 import { compareVersions } from "./numbered.js";
 import { type Draft, renderModule, renderSql } from "./templates.js";
 
@@ -30,7 +30,7 @@ export async function addMigration(
   if (!description) throw new SpanshiftError("usage", "The description is empty");
   mkdirSync(config.migrationsDir, { recursive: true });
   return withFolderLock(config.migrationsDir, async () => {
-    const chain = await loadChain(config, emit);
+    const chain = versioned(await loadChain(config, emit));
     const revision = config.naming === "sequential" ? nextNumber(chain) : nextTimestamp(chain);
     const parent = chain.at(-1)?.revision ?? null;
     const file = join(config.migrationsDir, `${revision}_${slug(description)}.${format}`);
@@ -41,14 +41,16 @@ export async function addMigration(
 }
 
 function nextNumber(chain: Chain): string {
-  const numbers = chain.flatMap(({ revision }) => /^\d+(?![\d_])/.exec(revision) ?? []);
+  const numbers = chain
+    .flatMap(({ revision, squash }) => squash?.replaces ?? revision)
+    .flatMap((revision) => /^\d+(?![\d_])/.exec(revision) ?? []);
   const highest = BigInt(numbers.toSorted(compareVersions).at(-1) ?? 0);
   return String(highest + 1n).padStart(Math.max(4, numbers.at(-1)?.length ?? 0), "0");
 }
 
 /** The time in UTC, or the next second that no migration has taken. */
 function nextTimestamp(chain: Chain): string {
-  const taken = new Set(chain.map(({ revision }) => revision));
+  const taken = new Set(chain.flatMap(({ revision, squash }) => squash?.replaces ?? revision));
   for (let time = Date.now(); ; time += 1000) {
     const revision = new Date(time)
       .toISOString()
@@ -72,7 +74,7 @@ function slug(description: string): string {
 const STALE_LOCK_MS = 20_000;
 
 /** Two runs at once would both link to the same head. */
-async function withFolderLock<T>(folder: string, work: () => Promise<T>): Promise<T> {
+export async function withFolderLock<T>(folder: string, work: () => Promise<T>): Promise<T> {
   const lock = join(folder, ".spanshift-new");
   for (;;) {
     try {

@@ -1,7 +1,8 @@
-import { dirname, resolve } from "node:path";
+import { resolve } from "node:path";
 import type { Dialect, Direction } from "../base/types.js";
 import { SqlError, type Token } from "../sql/lexer.js";
 import { splitScript } from "../sql/split.js";
+import { homeOf } from "./archive.js";
 import { type Directive, directivesIn, isSectionMarker, parseDirective } from "./directives.js";
 
 /** A statement of a SQL file, with what its directives say about it. */
@@ -34,7 +35,7 @@ export function readBody(file: string, text: string, dialect: Dialect, firstLine
       const { name, argument, line } = directive;
       if (name === "proto-descriptors") {
         if (!argument) throw new SqlError("spanshift:proto-descriptors needs a file's path", line);
-        descriptors = resolve(dirname(file), argument);
+        descriptors = resolve(homeOf(file), argument);
       } else if (name === "up" || name === "down") {
         requireStatementAfter(own);
         section = name === "up" ? "upgrade" : "downgrade";

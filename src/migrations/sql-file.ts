@@ -1,8 +1,9 @@
-import { basename } from "node:path";
+import { basename, resolve } from "node:path";
 import { readTextFile, sha256 } from "../base/text-file.js";
 import type { Dialect } from "../base/types.js";
 import type { SqlTool } from "../config/file.js";
 import { fingerprint } from "../sql/classify.js";
+import { ARCHIVES, homeOf } from "./archive.js";
 import { gooseConventions, withoutAnnotations } from "./goose.js";
 import { checkRevision, inFile, invalidMigration, type Migration, type Span } from "./migration.js";
 import { type Body, type BodyStatement, readBody } from "./sql-body.js";
@@ -52,12 +53,21 @@ export function headedSqlMigration(source: SqlSource): Migration {
       : "revision: <revision>";
     throw invalidMigration(file, `its header lacks the line "-- ${missing}"`);
   }
-  return sqlMigration(source, {
+  const migration = sqlMigration(source, {
     revision: checkRevision(file, header.get("revision")?.value),
     parent: /^(none|null)$/i.test(parent.value) ? null : parent.value,
     parentSpan: parent.span,
     description: "",
   });
+  const [replaces, archive] = [header.get("replaces")?.value.split(/\s+/), header.get("archive")];
+  if (!replaces || !archive?.value.startsWith(`${ARCHIVES}/`)) return migration;
+  if (migration.parent !== null || replaces.at(-1) !== migration.revision) {
+    throw invalidMigration(
+      file,
+      "a squash must have no parent, and the last revision that it replaces as its own",
+    );
+  }
+  return { ...migration, squash: { replaces, archive: resolve(homeOf(file), archive.value) } };
 }
 
 interface SqlFacts extends Pick<Migration, "revision" | "parent" | "parentSpan" | "description"> {

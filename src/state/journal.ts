@@ -9,6 +9,7 @@ import type {
   DowngradeRecord,
   OperationRecord,
   ProgressRecord,
+  RepeatableRecord,
   ResetRecord,
   StepRecord,
 } from "./records.js";
@@ -17,6 +18,7 @@ import { FORMAT_VERSION, type Tables } from "./tables.js";
 /** The kinds of journal row. The subject is a revision, or names a load; kinds with a single row leave it empty. */
 export interface JournalKinds {
   applied: AppliedRecord;
+  repeatable: RepeatableRecord;
   progress: ProgressRecord;
   step: StepRecord;
   rows: Checkpoint;
@@ -104,7 +106,11 @@ export class Journal {
 
   /** `appliedAt` is for history that another tool made; by default it is the commit's time. */
   markApplied(completion: Completion, appliedAt = COMMIT_TIMESTAMP): Mutation[] {
-    const { revision, description, durationMs, ...record } = completion;
+    const { revision, description, durationMs, repeatable, ...record } = completion;
+    if (repeatable) {
+      const run = this.put("repeatable", { ...record, durationMs }, revision);
+      return [run, ...this.forgetProgress(revision)];
+    }
     const row = [
       revision,
       [...description].slice(0, 1024).join(""),

@@ -24,6 +24,13 @@ export interface Completion extends AppliedRecord {
   readonly revision: string;
   readonly description: string;
   readonly durationMs: number;
+  /** It goes into the journal alone, as a `RepeatableRecord`. */
+  readonly repeatable?: true | undefined;
+}
+
+/** The last finished run of a repeatable migration. Its `parent` is the head of the chain as it was then. */
+export interface RepeatableRecord extends AppliedRecord {
+  readonly durationMs: number;
 }
 
 /** What a step is, for telling whether a resumed migration asks for the same thing. */
@@ -57,6 +64,8 @@ export interface ProgressRecord {
   readonly usedDatabase?: true | undefined;
   /** The user has declared that the steps before this position are the finished ones. */
   readonly acceptedSteps?: number | undefined;
+  /** Only for a repeatable migration: the checksum that the steps belong to. */
+  readonly checksum?: string | undefined;
 }
 
 /** One migration's share of a DDL operation. */
@@ -68,6 +77,8 @@ export interface OperationPart {
   readonly steps: readonly StepIdentity[];
   /** Present when these are the migration's last steps. */
   readonly completion?: Completion | undefined;
+  /** The same for a repeatable migration. Version 0.1.0 would give a `completion` a tracking row. */
+  readonly repeated?: Completion | undefined;
 }
 
 /** A DDL operation that is about to be sent, or was, and whose outcome is not yet recorded. */

@@ -43,6 +43,8 @@ export interface UnfinishedLoad {
 export interface State {
   /** Oldest first. */
   readonly applied: ReadonlyMap<string, Applied>;
+  /** The last finished run of each repeatable migration. These have no row in the tracking table. */
+  readonly repeatables: ReadonlyMap<string, Applied>;
   readonly progress: ReadonlyMap<string, Progress>;
   /** `ageMs` is by Spanner's clock. */
   readonly operation: (OperationRecord & { readonly ageMs: number }) | undefined;
@@ -56,6 +58,7 @@ export interface State {
 /** That of a database which spanshift has never touched. */
 export const EMPTY_STATE: State = {
   applied: new Map(),
+  repeatables: new Map(),
   progress: new Map(),
   operation: undefined,
   downgrade: undefined,
@@ -118,6 +121,13 @@ export async function readState(connection: Connection, tables: Tables): Promise
   const now = Number(journal?.readAt?.seconds) * 1000;
   return {
     applied: new Map(oldestFirst(applied).map((row) => [row.revision, row])),
+    repeatables: new Map(
+      rowsOf("repeatable").map(({ subject: revision, record, writtenAt }) => {
+        const { checksum, durationMs } = record;
+        const appliedAt = new Date(writtenAt);
+        return [revision, { revision, description: "", appliedAt, checksum, durationMs, record }];
+      }),
+    ),
     progress,
     operation: operation && { ...operation.record, ageMs: now - operation.writtenAt },
     downgrade: rowsOf("downgrade")[0]?.record,

@@ -77,7 +77,8 @@ function renderLoads(loads: StatusResult["unfinishedLoads"]): string[] {
   ];
 }
 
-function noteOn({ skipped, outOfOrder, direction }: MigrationStatus): string {
+function noteOn({ state, appliedAt, skipped, outOfOrder, direction }: MigrationStatus): string {
+  if (state === "pending" && appliedAt) return " (again)";
   if (direction === "downgrade") return " (downgrade)";
   if (outOfOrder) return " (out of order)";
   return skipped ? " (skipped)" : "";

@@ -5,6 +5,7 @@ import { loadChain } from "../../migrations/chain.js";
 import type { Options, Session } from "../../session/session.js";
 import { withSession } from "../../session/session.js";
 import type { State } from "../../state/state.js";
+import { chainFor, type Reach } from "./squashed.js";
 import type { Entry } from "./survey.js";
 import { survey } from "./survey.js";
 
@@ -30,14 +31,16 @@ export interface Inspection {
 export async function withInspection<T>(
   options: Options,
   work: (inspection: Inspection) => T | Promise<T>,
+  reach?: Reach,
 ): Promise<T> {
   return withChain(loadConfig(options), options, async (session, chain) => {
     await session.connect();
-    return work(await inspect(session, chain));
+    return work(await inspect(session, chain, reach));
   });
 }
 
-export async function inspect(session: Session, chain: Chain): Promise<Inspection> {
+export async function inspect(session: Session, files: Chain, reach?: Reach): Promise<Inspection> {
   const state = await session.readState();
+  const chain = await chainFor(files, session.config, state, reach);
   return { session, chain, state, entries: survey(chain, state, session.dialect) };
 }

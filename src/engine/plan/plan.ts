@@ -1,6 +1,6 @@
 import type { Direction } from "../../base/types.js";
 import type { DowngradeRecord } from "../../state/records.js";
-import type { Entry } from "./survey.js";
+import { type Entry, isAhead, isVersioned } from "./survey.js";
 
 /** Whether it is applied, or will be once the operation under way has succeeded. */
 function willBeApplied(entry: Entry, direction: Direction): boolean {
@@ -8,16 +8,22 @@ function willBeApplied(entry: Entry, direction: Direction): boolean {
   return overtaken ? entry.going === "upgrade" : Boolean(entry.applied);
 }
 
-/** What to apply to reach the migration at `targetIndex` of the chain. */
+/**
+ * What to apply to reach the migration at `targetIndex` of the chain. A database that is ahead of
+ * the files has newer repeatable migrations too, which older ones must not overwrite.
+ */
 export function planUpgrade(entries: readonly Entry[], targetIndex: number): Entry[] {
-  return entries.slice(0, targetIndex + 1).filter((entry) => !willBeApplied(entry, "upgrade"));
+  const ahead = isAhead(entries);
+  return entries
+    .slice(0, targetIndex + 1)
+    .filter((entry) => !willBeApplied(entry, "upgrade") && (!ahead || isVersioned(entry)));
 }
 
 /** What to revert, newest first, so that the migration at `targetIndex` is the last applied. */
 export function planDowngrade(entries: readonly Entry[], targetIndex: number): Entry[] {
   return entries
     .slice(targetIndex + 1)
-    .filter((entry) => willBeApplied(entry, "downgrade"))
+    .filter((entry) => isVersioned(entry) && willBeApplied(entry, "downgrade"))
     .reverse();
 }
 

@@ -8,7 +8,7 @@ import { label } from "../../migrations/migration.js";
 import { finishedSteps } from "../../state/records.js";
 import type { State } from "../../state/state.js";
 import type { Entry } from "./survey.js";
-import { isAhead } from "./survey.js";
+import { isAhead, isVersioned } from "./survey.js";
 
 /** Something about a revision that stops a run, and the way past it. */
 export interface Problem {
@@ -82,7 +82,9 @@ export function problemsOf(entries: readonly Entry[], config?: Config): Problem[
   if (!config || !mayReset(config)) return problems;
   const edits = entries.filter(isEdited);
   if (!edits[0]) return problems;
-  const steps = entries.slice(entries.indexOf(edits[0])).filter(({ applied }) => applied).length;
+  const steps = entries
+    .slice(entries.indexOf(edits[0]))
+    .filter((entry) => entry.applied && isVersioned(entry)).length;
   const rerun = `To run the edit on this database, use \`spanshift redo${steps > 1 ? ` ${steps}` : ""}\`, or \`spanshift reset\` to start from empty.`;
   return problems.map((problem) =>
     edits.some(({ revision }) => revision === problem.revision)
@@ -117,6 +119,7 @@ export function requireSound(
 ): void {
   const ahead = direction === "upgrade" && isAhead(entries);
   const blocks = (entry: Entry, { kind }: Problem): boolean => {
+    if (!isVersioned(entry)) return false;
     if (kind === "missing") return !ahead;
     if (kind === "out_of_order") return !allowOutOfOrder;
     // An operation that finishes the migration is awaited first, and the question asked again.
@@ -153,5 +156,6 @@ export function aheadWarning(entries: readonly Entry[]): string | undefined {
   const missing = entries
     .filter(({ state }) => state === "missing")
     .map((entry) => (entry.going ? `part of ${label(entry)}` : label(entry)));
-  return `The database is ahead of these files: it also has ${listSome(missing)}.`;
+  const held = entries.some((entry) => !isVersioned(entry) && !entry.applied);
+  return `The database is ahead of these files: it also has ${listSome(missing)}.${held ? " So their repeatable migrations do not run." : ""}`;
 }

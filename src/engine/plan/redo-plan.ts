@@ -1,6 +1,6 @@
 import type { DowngradeRecord } from "../../state/records.js";
 import { planDowngrade } from "./plan.js";
-import type { Entry } from "./survey.js";
+import { type Entry, isVersioned } from "./survey.js";
 
 export interface RedoPlan {
   /** What the redo is about, oldest first. Pinned in the journal, so that a rerun goes no further. */
@@ -36,13 +36,19 @@ export function planRedo(
     !continues || record?.redo === "reverting" || chosen.some(({ changedFile }) => changedFile);
   const downgrade = reverts ? revertible.filter((entry) => chosen.includes(entry)) : [];
   const last = chosen.at(-1);
+  const reachesHead = last && last === entries.findLast(isVersioned);
+  const isUndone = ({ applied }: Entry): boolean =>
+    downgrade.some(({ revision }) => revision === applied?.record?.parent);
   return {
     revisions: chosen.map(({ revision }) => revision),
     continues,
     reverts,
     downgrade,
     upgrade: entries
-      .slice(0, last ? entries.indexOf(last) + 1 : 0)
-      .filter((entry) => !entry.applied || downgrade.includes(entry)),
+      .slice(0, reachesHead ? entries.length : last ? entries.indexOf(last) + 1 : 0)
+      .filter(
+        (entry) =>
+          !entry.applied || (isVersioned(entry) ? downgrade.includes(entry) : isUndone(entry)),
+      ),
   };
 }

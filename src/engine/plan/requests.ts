@@ -1,11 +1,12 @@
 import { SpanshiftError } from "../../base/errors.js";
 import type { Direction, Preflight } from "../../base/types.js";
 import type { Chain } from "../../migrations/chain.js";
-import { indexOfTarget } from "../../migrations/chain.js";
+import { indexOfTarget, isInsideSquash, versioned } from "../../migrations/chain.js";
 import type { Finding } from "../../schema/lint/lint.js";
 import type { DowngradeRecord } from "../../state/records.js";
 import type { State } from "../../state/state.js";
 import { planDowngrade, planUpgrade, remainderOf } from "./plan.js";
+import { requireRevertible } from "./squashed.js";
 import type { Entry } from "./survey.js";
 
 /** The migrations that a command asks for, given how things stand. */
@@ -18,6 +19,8 @@ export interface Selection {
 export interface Request {
   readonly direction: Direction;
   readonly chain: Chain;
+  /** The revision that it goes to, if the user named one. */
+  readonly target?: string | undefined;
   /** The command that asks for this, without the flags that only say where. */
   readonly command: string;
   select(entries: readonly Entry[], state: State): Selection;
@@ -30,13 +33,26 @@ export interface Request {
 }
 
 export function upgradeRequest(chain: Chain, { target = "head" }: { target?: string }): Request {
-  const index = indexOfTarget(chain, target);
+  indexOfTarget(chain, target);
+  const select: Request["select"] = (entries) => {
+    const seen = chainOf(entries);
+    const index = indexOfTarget(seen, target);
+    const reachesHead = target !== "base" && index === versioned(seen).length - 1;
+    const isShort = !reachesHead || isInsideSquash(seen, target);
+    return { entries: planUpgrade(entries, isShort ? index : seen.length - 1) };
+  };
   return {
     direction: "upgrade",
     chain,
+    target,
     command: target === "head" ? "upgrade" : `upgrade ${target}`,
-    select: (entries) => ({ entries: planUpgrade(entries, index) }),
+    select,
   };
+}
+
+/** The chain as the database sees it, which a squash may make longer than the request's. */
+function chainOf(entries: readonly Entry[]): Chain {
+  return entries.flatMap(({ migration }) => migration ?? []);
 }
 
 export function checkSteps(steps: number): void {
@@ -50,8 +66,9 @@ export function downgradeRequest(chain: Chain, options: { steps?: number; to?: s
     throw new SpanshiftError("usage", "Give a number of steps or --to, not both");
   }
   checkSteps(steps);
-  const index = indexOfTarget(chain, to ?? "base");
-  const select: Request["select"] = (entries, state) => {
+  indexOfTarget(chain, to ?? "base");
+  const choose: Request["select"] = (entries, state) => {
+    const index = indexOfTarget(chainOf(entries), to ?? "base");
     const revertible = planDowngrade(entries, index);
     if (to !== undefined && entries[index]?.state === "pending") {
       throw new SpanshiftError("usage", `Cannot go back to ${to}: it is not applied`);
@@ -63,6 +80,11 @@ export function downgradeRequest(chain: Chain, options: { steps?: number; to?: s
     const pin = { steps, revisions: last.map(({ revision }) => revision) };
     return last.length > 0 ? { entries: last, pin } : { entries: [] };
   };
+  const select: Request["select"] = (entries, state) => {
+    const selection = choose(entries, state);
+    requireRevertible(selection.entries, state, steps === 0 ? undefined : "downgrade --to base");
+    return selection;
+  };
   const extent = to !== undefined ? ` --to ${to}` : steps === 1 ? "" : ` ${steps}`;
-  return { direction: "downgrade", chain, command: `downgrade${extent}`, select };
+  return { direction: "downgrade", chain, target: to, command: `downgrade${extent}`, select };
 }

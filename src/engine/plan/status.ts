@@ -1,4 +1,5 @@
 import { SpanshiftError } from "../../base/errors.js";
+import { oneLine } from "../../base/inert.js";
 import type { DatabaseInfo, Direction } from "../../base/types.js";
 import type { DatabaseOutcome } from "../../session/fleet.js";
 import type { UnfinishedLoad } from "../../state/state.js";
@@ -19,6 +20,8 @@ export interface MigrationStatus {
   readonly outOfOrder: boolean;
   /** The way that a partial migration was going. */
   readonly direction: Direction | null;
+  /** Only for an `R__` file. One that is due again is `pending`, with the time of its last run. */
+  readonly repeatable?: true;
 }
 
 export interface StatusResult {
@@ -51,6 +54,11 @@ export async function statusOf({
       session.emit({ type: "warning", message: `${error.message}. ${error.hint}` });
     }
   }
+  for (const name of session.config.repeatable ? state.repeatables.keys() : []) {
+    if (chain.some(({ revision }) => revision === name)) continue;
+    const message = `${oneLine(name)} has run here and has no file now. What it made stays until a migration drops it. \`spanshift repair --mark-reverted ${oneLine(name)}\` forgets it.`;
+    session.emit({ type: "warning", message });
+  }
   return {
     database: session.connection.target.info,
     current: currentOf(entries),
@@ -59,10 +67,11 @@ export async function statusOf({
       description: entry.description,
       state: entry.state,
       file: entry.migration?.file ?? null,
-      appliedAt: entry.applied?.appliedAt ?? null,
+      appliedAt: (entry.applied ?? state.repeatables.get(entry.revision))?.appliedAt ?? null,
       skipped: entry.applied?.record?.skipped ?? false,
       outOfOrder: entry.outOfOrder,
       direction: entry.going ?? null,
+      ...(entry.migration?.repeatable && { repeatable: true }),
     })),
     upToDate: entries.every((entry) => entry.state === "applied"),
     problems: problemsOf(entries, session.config),

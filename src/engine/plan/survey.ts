@@ -1,12 +1,14 @@
-import { dirname, resolve } from "node:path";
+import { resolve } from "node:path";
 import { SpanshiftError } from "../../base/errors.js";
 import { hashFile } from "../../base/text-file.js";
 import type { Dialect, Direction } from "../../base/types.js";
+import { homeOf } from "../../migrations/archive.js";
 import type { Chain } from "../../migrations/chain.js";
 import { asCompiledCopy, type CompiledCopy } from "../../migrations/compiled-copy.js";
 import type { Migration } from "../../migrations/migration.js";
 import { hasEffect } from "../../state/records.js";
 import type { Applied, Progress, State } from "../../state/state.js";
+import { wayOf } from "./squashed.js";
 
 export type MigrationState = "applied" | "pending" | "partial" | "modified" | "missing";
 
@@ -34,14 +36,21 @@ export interface Entry {
 export function survey(chain: Chain, state: State, dialect: Dialect): Entry[] {
   const parts = new Map(state.operation?.parts.map((part) => [part.revision, part]));
   const lastApplied = chain.findLastIndex(({ revision }) => state.applied.has(revision));
+  // On a database that ran the old files, their rows stand for the squash.
+  const passed = chain[0]?.squash && wayOf(chain[0], state) === "past" ? chain[0] : undefined;
 
   const entryOf = (revision: string, migration?: Migration, index = Infinity): Entry => {
-    const applied = state.applied.get(revision);
     const progress = state.progress.get(revision);
     const part = parts.get(revision);
     const going =
       part?.progress.direction ?? (isPartial(progress) ? progress?.direction : undefined);
-    const changedFile = migration && applied && findChange(migration, applied, dialect);
+    const applied = migration?.repeatable
+      ? standingRun(migration, state, going)
+      : state.applied.get(revision);
+    const changedFile =
+      migration && applied && migration !== passed
+        ? findChange(migration, applied, dialect)
+        : undefined;
     let name: MigrationState = applied ? "applied" : "pending";
     if (changedFile) name = "modified";
     if (going) name = "partial";
@@ -64,7 +73,13 @@ export function survey(chain: Chain, state: State, dialect: Dialect): Entry[] {
     };
   };
 
-  const known = new Set(chain.map(({ revision }) => revision));
+  const known = new Set([
+    ...chain.map(({ revision }) => revision),
+    ...(passed?.squash?.replaces ?? []),
+  ]);
+  // The steps of a repeatable migration whose file is gone are not waited for.
+  for (const [revision, { checksum }] of state.progress) if (checksum) known.add(revision);
+  for (const [revision, { progress }] of parts) if (progress.checksum) known.add(revision);
   const begun = [...state.progress]
     .filter(([, progress]) => isPartial(progress))
     .map(([key]) => key);
@@ -77,7 +92,29 @@ export function survey(chain: Chain, state: State, dialect: Dialect): Entry[] {
   ];
 }
 
-export function currentOf(entries: readonly Entry[]): string | null {
+export function isVersioned({ migration }: Entry): boolean {
+  return !migration?.repeatable;
+}
+
+/**
+ * A repeatable migration's last run, unless it is due again: it has changed, another run of it has
+ * begun, or a migration that it ran after has been reverted since, perhaps with what it made.
+ */
+function standingRun(
+  { revision, checksum }: Migration,
+  state: State,
+  going: Direction | undefined,
+): Applied | undefined {
+  const run = state.repeatables.get(revision);
+  if (going || run?.checksum !== checksum) return undefined;
+  const parent = run.record?.parent;
+  if (!parent) return run;
+  const below = state.applied.get(parent);
+  return below && below.appliedAt <= run.appliedAt ? run : undefined;
+}
+
+export function currentOf(all: readonly Entry[]): string | null {
+  const entries = all.filter(isVersioned);
   const candidates = isAhead(entries) ? entries : entries.filter(({ migration }) => migration);
   return (
     (candidates.findLast(({ applied }) => applied) ?? entries.findLast(({ applied }) => applied))
@@ -87,7 +124,7 @@ export function currentOf(entries: readonly Entry[]): string | null {
 
 /** Whether the revisions with no file all come after the chain, as when a deploy is rolled back. */
 export function isAhead(entries: readonly Entry[]): boolean {
-  const chain = entries.filter(({ migration }) => migration);
+  const chain = entries.filter((entry) => entry.migration && isVersioned(entry));
   const missing = entries.filter(({ migration }) => !migration);
   const head = chain.at(-1);
   if (missing.length === 0 || !chain.every(({ applied }) => applied)) return false;
@@ -117,7 +154,7 @@ function findChange(
     (record && fingerprintsOf(migration, dialect).includes(record.fingerprint));
   if (!same) return migration.file;
   return Object.entries(record?.files ?? {})
-    .map(([path, hash]) => ({ file: resolve(dirname(migration.file), path), hash }))
+    .map(([path, hash]) => ({ file: resolve(homeOf(migration.file), path), hash }))
     .find(({ file, hash }) => hashFile(file) !== hash)?.file;
 }
 

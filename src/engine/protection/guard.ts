@@ -9,7 +9,7 @@ import type { Guard } from "../migrate.js";
 import { isDdl } from "../run/ddl-batches.js";
 import type { Executor, Work } from "../run/executor.js";
 import { forwardingTo } from "../run/forwarding-executor.js";
-import type { Slot } from "../run/migration-run.js";
+import { resumable, type Slot } from "../run/migration-run.js";
 import type { PreviewAction } from "../run/preview-executor.js";
 import type { Sequence } from "../run/sequence.js";
 import { isSkippedOnEmulator } from "../run/step-runner.js";
@@ -52,11 +52,13 @@ function spelledOut(
   { migrations, direction, state }: Sequence,
   { dialect, connection }: Session,
 ): DestructiveStep[] {
-  return migrations.flatMap(({ migration: { revision }, program }): DestructiveStep[] => {
+  return migrations.flatMap(({ migration, program }): DestructiveStep[] => {
+    const { revision } = migration;
     if (!program) return [];
     const { file } = program;
-    const progress = state.progress.get(revision);
-    const done = progress?.direction === direction ? finishedSteps(progress.steps) : 0;
+    const done = finishedSteps(
+      resumable(state.progress.get(revision), migration, direction)?.steps,
+    );
     if (program.kind === "scripted") {
       // Which calls of a resumed script are done shows only when it runs.
       const losses = done > 0 ? [] : scriptLosses(program, direction, dialect);

@@ -153,9 +153,10 @@ export class Operations {
         steps: [],
       };
       if (isDdl(item)) part.steps.push(item.identity);
+      const ending = run.migration.repeatable ? "repeated" : "completion";
       parts.set(
         run,
-        isDdl(item) ? part : { ...part, completion: run.completion(this.#locked.session.dialect) },
+        isDdl(item) ? part : { ...part, [ending]: run.completion(this.#locked.session.dialect) },
       );
     }
     // Under its old id, the request cannot take effect twice even if the first copy is only late.

@@ -49,7 +49,14 @@ export class Settler {
     const writes = [journal.remove("operation"), ...more];
     const finished: FinishedMigration[] = [];
     let offset = 0;
-    for (const { revision, progress, position, steps, completion } of record.parts) {
+    for (const {
+      revision,
+      progress,
+      position,
+      steps,
+      repeated,
+      completion = repeated,
+    } of record.parts) {
       const done = steps.slice(0, outcome.applied - offset);
       if (!completion || done.length < steps.length) {
         if (done.length > 0) writes.push(journal.put("progress", progress, revision));

@@ -82,6 +82,7 @@ export function reportFailure(
           ? [`${action} run \`spanshift reset\` again.`]
           : [
               `${summary} ${action} run \`spanshift ${command}\`${next}.`,
+              run.migration.repeatable && next && "If you edit the file, it starts over instead.",
               ...caveatsOn(run, step?.slot.position),
             ]),
       ]

@@ -1,6 +1,7 @@
-import { dirname, relative, sep } from "node:path";
+import { relative, sep } from "node:path";
 import { SpanshiftError } from "../../base/errors.js";
 import type { Dialect, Direction } from "../../base/types.js";
+import { homeOf } from "../../migrations/archive.js";
 import { label, location, type Migration, type Program } from "../../migrations/migration.js";
 import { RpcError } from "../../spanner/status.js";
 import type { Mutation } from "../../spanner/wire.js";
@@ -78,7 +79,7 @@ export class MigrationRun {
     this.migration = migration;
     this.direction = direction;
     this.program = program;
-    const ours = progress?.direction === direction ? progress : undefined;
+    const ours = resumable(progress, migration, direction);
     this.usedDatabase = ours?.usedDatabase ?? false;
     this.#acceptedSteps = ours?.acceptedSteps;
     // Queries and failures after the last step with an effect are dropped, so that a script sees data that was fixed.
@@ -97,7 +98,13 @@ export class MigrationRun {
 
   get progress(): ProgressRecord {
     const usedDatabase = this.usedDatabase || undefined;
-    return { direction: this.direction, usedDatabase, acceptedSteps: this.#acceptedSteps };
+    const checksum = this.migration.repeatable && this.migration.checksum;
+    return {
+      direction: this.direction,
+      usedDatabase,
+      acceptedSteps: this.#acceptedSteps,
+      checksum,
+    };
   }
 
   /** The steps that are in the journal, by position. */
@@ -206,7 +213,7 @@ export class MigrationRun {
 
   /** Covers a file that the migration reads against later edits. */
   dependOn(file: string, hash: string): void {
-    this.#files[relative(dirname(this.migration.file), file).replaceAll(sep, "/")] = hash;
+    this.#files[relative(homeOf(this.migration.file), file).replaceAll(sep, "/")] = hash;
   }
 
   completion(dialect: Dialect): Completion {
@@ -229,9 +236,19 @@ export class MigrationRun {
   }
 }
 
+/** The progress that a run continues from. A repeatable migration that has changed since starts over. */
+export function resumable(
+  progress: Progress | undefined,
+  { repeatable, checksum }: Migration,
+  direction: Direction,
+): Progress | undefined {
+  const isOfThisText = !repeatable || progress?.checksum === checksum;
+  return progress?.direction === direction && isOfThisText ? progress : undefined;
+}
+
 /** The record of a migration that is marked as applied rather than run. */
 export function completionOf(migration: Migration, dialect: Dialect): Completion {
-  const { revision, description, checksum, parent } = migration;
+  const { revision, description, checksum, parent, repeatable } = migration;
   return {
     revision,
     description,
@@ -239,5 +256,6 @@ export function completionOf(migration: Migration, dialect: Dialect): Completion
     parent,
     fingerprint: migration.fingerprint(dialect),
     durationMs: 0,
+    repeatable,
   };
 }

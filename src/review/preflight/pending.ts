@@ -1,6 +1,7 @@
 import type { PreflightPlace } from "../../base/types.js";
 import { readOptionsOf, runsIn } from "../../engine/plan/read-options.js";
 import type { Entry } from "../../engine/plan/survey.js";
+import { resumable } from "../../engine/run/migration-run.js";
 import { isSkippedOnEmulator } from "../../engine/run/step-runner.js";
 import type { Session } from "../../session/session.js";
 import type { Progress, State } from "../../state/state.js";
@@ -34,13 +35,15 @@ export function pendingSteps(
         !(connection.target.emulator && source && isSkippedOnEmulator(source, dialect)),
     );
     let sent = state.operation?.parts.find((part) => part.revision === revision)?.steps.length ?? 0;
-    return unfinished(steps, progress).map(({ kind, sql, line, writes }) => ({
-      kind,
-      sql,
-      writes,
-      place: { revision, description, file: program.file, line: line ?? null, statement: sql },
-      operation: kind === "ddl" && sent-- > 0 ? state.operation?.id : undefined,
-    }));
+    return unfinished(steps, resumable(progress, migration, "upgrade")).map(
+      ({ kind, sql, line, writes }) => ({
+        kind,
+        sql,
+        writes,
+        place: { revision, description, file: program.file, line: line ?? null, statement: sql },
+        operation: kind === "ddl" && sent-- > 0 ? state.operation?.id : undefined,
+      }),
+    );
   });
 }
 
@@ -50,7 +53,7 @@ export function pendingSteps(
  */
 function unfinished(steps: readonly ReadStep[], progress: Progress | undefined): ReadStep[] {
   const done = new Map<string, number>();
-  const records = progress?.direction === "upgrade" ? progress.steps.values() : [];
+  const records = progress?.steps.values() ?? [];
   for (const { kind, state, span = 1 } of records)
     if (state === "done") done.set(kind, (done.get(kind) ?? 0) + span);
 

@@ -1,4 +1,4 @@
-import { dirname, resolve } from "node:path";
+import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { SpanshiftError } from "../../../base/errors.js";
 import { hashFile } from "../../../base/text-file.js";
@@ -7,6 +7,7 @@ import type { BackfillCounts, BackfillOptions } from "../../../data/backfill.js"
 import type { LoadCounts } from "../../../data/load.js";
 import { checkOptions, ROW_OPTIONS, type RowOptions } from "../../../data/options.js";
 import type { Job } from "../../../data/write/resumption.js";
+import { homeOf } from "../../../migrations/archive.js";
 import { label, location } from "../../../migrations/migration.js";
 import { isRejection } from "../../../spanner/status.js";
 import type { StepIdentity } from "../../../state/records.js";
@@ -39,7 +40,7 @@ export async function loadStep(
   const given =
     source instanceof URL && source.protocol === "file:" ? fileURLToPath(source) : source;
   const path = typeof given === "string" || given instanceof URL ? String(given) : undefined;
-  const local = path && !path.startsWith("gs://") ? resolve(dirname(run.file), path) : undefined;
+  const local = path && !path.startsWith("gs://") ? resolve(homeOf(run.file), path) : undefined;
   const hash = local && hashFile(local);
   if (local && hash) run.dependOn(local, hash);
 
@@ -58,7 +59,7 @@ export async function loadStep(
           options,
         };
       } else {
-        const [file, ...others] = await data.findFiles(path, [dirname(run.file)], connection);
+        const [file, ...others] = await data.findFiles(path, [homeOf(run.file)], connection);
         if (!file || others.length > 0 || (local && !hash))
           throw new SpanshiftError("usage", `ctx.load takes one file, not the pattern ${path}`);
         job = data.fileJob(file, target, options, emit);

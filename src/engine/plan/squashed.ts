@@ -1,0 +1,98 @@
+// Which way a database takes through a squash: the one migration, or the files that it replaced.
+import { SpanshiftError } from "../../base/errors.js";
+import { displayPath } from "../../base/words.js";
+import type { Config } from "../../config/config.js";
+import { type Chain, isInsideSquash, loadArchive } from "../../migrations/chain.js";
+import type { Migration } from "../../migrations/migration.js";
+import type { State } from "../../state/state.js";
+import type { Entry } from "./survey.js";
+
+/** What a command needs of the history, beyond going forward to the head. */
+export interface Reach {
+  /** The revision that the user named. */
+  readonly target?: string | undefined;
+  /** Set if it may revert migrations or change their records, which it does one by one. */
+  readonly backwards?: boolean;
+  /** Set if another tool may have applied some of the old files. */
+  readonly adopting?: boolean;
+}
+
+/** `short`: the squash itself has run or begun. `partway` and `past`: the old files have. */
+type Way = "fresh" | "short" | "partway" | "past";
+
+export function wayOf({ revision, squash }: Migration, state: State): Way {
+  const replaced = squash?.replaces ?? [];
+  const isUnderWay = (key: string): boolean =>
+    state.progress.has(key) || Boolean(state.operation?.parts.some((it) => it.revision === key));
+  const isKnown = (key: string): boolean => state.applied.has(key) || isUnderWay(key);
+  const first = replaced.findIndex(isKnown);
+  if (first === -1) return "fresh";
+  if (replaced[first] === revision) return "short";
+  // An earlier squash may have stood in for the first of them.
+  const hasRoot = first === 0 || state.applied.get(replaced[first] ?? "")?.record?.parent === null;
+  const isDone = (key: string): boolean => state.applied.has(key) && !isUnderWay(key);
+  return hasRoot && replaced.slice(first).every(isDone) ? "past" : "partway";
+}
+
+/** The chain as this database has to see it: with the old files in place of a squash, if it needs them. */
+export async function chainFor(
+  chain: Chain,
+  config: Config,
+  state: State,
+  reach: Reach = {},
+): Promise<Chain> {
+  const [first, ...rest] = chain;
+  if (!first?.squash) return chain;
+  const { target, backwards, adopting } = reach;
+  const way = wayOf(first, state);
+  const inside = target !== undefined && isInsideSquash(chain, target);
+  if (way === "short") {
+    if (!inside || (!backwards && state.applied.has(first.revision))) return chain;
+    throw new SpanshiftError(
+      "usage",
+      `This database was never at ${target}: it took the squash ${first.revision} in one step`,
+      { hint: `Name ${first.revision}, a later revision, or base.` },
+    );
+  }
+  const needed = way === "partway" || (way === "fresh" ? inside || adopting : inside && backwards);
+  if (!needed && !(way === "past" && (backwards || adopting))) return chain;
+  const old = await loadArchive(first, config).catch((error: unknown) => {
+    if (needed || !(error instanceof SpanshiftError)) throw error;
+  });
+  if (old) return chainFor([...old, ...rest], config, state, reach);
+  if (!needed) return chain;
+  const need = way === "partway" ? "This database is partway through" : "This command needs";
+  throw archiveMissing(first, need);
+}
+
+function archiveMissing({ revision, squash }: Migration, need: string): SpanshiftError {
+  const archive = squash?.archive ?? "";
+  return new SpanshiftError(
+    "history_mismatch",
+    `${need} the migrations that were squashed into ${revision}, and their folder ${displayPath(archive)} is gone`,
+    {
+      hint: "Restore that folder from version control, and run the command again.",
+      details: { revision, archive },
+    },
+  );
+}
+
+/**
+ * Reverting a squash drops everything, which is more than a count of steps can have meant.
+ * `wholly` is the command that does mean it, unless that is the one being run.
+ */
+export function requireRevertible(
+  entries: readonly Entry[],
+  state: State,
+  wholly: string | undefined,
+): void {
+  const migration = entries.find((entry) => entry.migration?.squash)?.migration;
+  if (!migration?.squash) return;
+  if (wayOf(migration, state) === "past") throw archiveMissing(migration, "Going back needs");
+  if (!wholly) return;
+  throw new SpanshiftError(
+    "usage",
+    `Nothing was reverted: ${migration.revision} is a squash of ${migration.squash.replaces.length} migrations, so reverting it drops the whole schema`,
+    { hint: `If that is meant, run \`spanshift ${wholly}\`.` },
+  );
+}
