@@ -4,11 +4,12 @@ import { availableParallelism, cpus, tmpdir } from "node:os";
 import { join } from "node:path";
 import { startEmulator } from "../dist/index.js";
 import { peerEnvironment } from "../test/support/peers.js";
+import { fleet } from "./fleet.js";
 import { loading } from "./loading.js";
 import { delayed, fresh, idle } from "./migrating.js";
 import { offline } from "./offline.js";
 
-const CASES = { delayed, fresh, idle, offline, loading };
+const CASES = { delayed, fresh, idle, fleet, offline, loading };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(CASES);
 if (!names.every((name) => name in CASES))
   throw new Error(`The cases are: ${Object.keys(CASES).join(", ")}`);

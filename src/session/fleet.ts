@@ -6,6 +6,7 @@ import { type Config, forDatabase, isPattern } from "../config/config.js";
 import { requireTarget } from "../config/target.js";
 import { firstContact } from "../spanner/catalog.js";
 import { listDatabases } from "../spanner/provision.js";
+import { hasStatus } from "../spanner/status.js";
 import { type Options, withSession } from "./session.js";
 
 export interface FleetOptions extends Options {
@@ -61,7 +62,17 @@ export class Fleet {
       options,
       async ({ connection, emit }) => {
         await connection.open("databases");
-        const found = await firstContact(connection, listDatabases);
+        const found = await firstContact(connection, listDatabases).catch((error: unknown) => {
+          if (!hasStatus(error, "PERMISSION_DENIED")) throw error;
+          throw new SpanshiftError(
+            "permission_denied",
+            `Permission denied to list the databases of ${connection.target.instancePath}`,
+            {
+              hint: "A pattern needs roles/spanner.viewer on the instance. Or list the ids in database_id.",
+              cause: error,
+            },
+          );
+        });
         return fleet.flatMap((entry) => {
           if (!isPattern(entry)) return entry;
           const matches = found.filter(({ id }) => picomatch.isMatch(id, entry));

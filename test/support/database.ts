@@ -53,12 +53,20 @@ export class TestDb {
     readonly host: string,
     readonly instanceId: string,
     readonly dialect = "googlesql",
+    readonly databaseId = "app",
   ) {
     this.instancePath = `projects/test/instances/${instanceId}`;
-    this.path = `${this.instancePath}/databases/app`;
+    this.path = `${this.instancePath}/databases/${databaseId}`;
   }
 
   async create(...statements: string[]) {
+    await this.createDatabases([this.databaseId]);
+    if (statements.length > 0) await this.ddl(...statements);
+    return this;
+  }
+
+  /** Creates the instance too. */
+  async createDatabases(ids: string[]) {
     const { instances, databases } = connect(this.host);
     const instance = { config: "projects/test/instanceConfigs/emulator-config", nodeCount: 1 };
     await instances.createInstance({
@@ -66,13 +74,14 @@ export class TestDb {
       instanceId: this.instanceId,
       instance,
     });
-    await databases.createDatabase({
-      parent: this.instancePath,
-      createStatement: "CREATE DATABASE app",
-      databaseDialect: this.dialect === "postgresql" ? "POSTGRESQL" : "GOOGLE_STANDARD_SQL",
-    });
-    if (statements.length > 0) await this.ddl(...statements);
-    return this;
+    const postgres = this.dialect === "postgresql";
+    for (const id of ids) {
+      await databases.createDatabase({
+        parent: this.instancePath,
+        createStatement: `CREATE DATABASE ${postgres ? `"${id}"` : `\`${id}\``}`,
+        databaseDialect: postgres ? "POSTGRESQL" : "GOOGLE_STANDARD_SQL",
+      });
+    }
   }
 
   async drop() {

@@ -1,0 +1,153 @@
+import { Metadata } from "@grpc/grpc-js";
+import { expect, test } from "vitest";
+import { downgrade, drift, status, upgrade, verify } from "../../dist/index.js";
+import { TestDb } from "../support/database.js";
+import { isUserDdl, proxyFor } from "../support/plays.js";
+import { failure, Project, until } from "../support/project.js";
+import { status as grpcStatus } from "../support/proxy.js";
+import { emulatorHost, withEmulator } from "../support/spanner.js";
+
+/** The databases tenant-a, tenant-b and tenant-c, which have the table t1; and another. */
+async function tenants(setup = {}) {
+  const project = new Project(setup).table("1");
+  const ids = ["tenant-a", "tenant-b", "tenant-c"];
+  await upgrade({ ...project.options, databaseId: [...ids, "other"].join() });
+  const [a, b, c, other] = [...ids, "other"].map(
+    (id) => new TestDb(emulatorHost, project.db.instanceId, "googlesql", id),
+  );
+  return { project: project.edit("spanshift.toml", '"app"', '"tenant-*"'), a, b, c, other };
+}
+
+const outcomes = ({ databases }) =>
+  databases.map(({ database, outcome }) => `${database.databaseId} ${outcome}`);
+const UNIQUE = "CREATE UNIQUE INDEX by_n ON t1 (n)";
+
+withEmulator("many databases", () => {
+  test("get one plan and one question, and each its own variables", async () => {
+    const { project, a, c, other } = await tenants();
+    project
+      .sql("2", "CREATE VIEW me SQL SECURITY INVOKER AS SELECT '${DATABASE_ID}' AS id")
+      .table("3");
+    await upgrade({ ...project.options, databaseId: "tenant-a" });
+    await upgrade({ ...project.options, databaseId: "tenant-b", target: "2" });
+    expect(await status(project.options)).toMatchObject({ upToDate: false, current: "1" });
+
+    const plans = [];
+    const declined = await failure(
+      upgrade({ ...project.options, confirm: (plan) => !plans.push(plan) }),
+    );
+    expect(declined.code).toBe("declined");
+    expect(plans).toMatchObject([
+      { databases: [{ changes: [{ subject: "3" }] }, { changes: [{}, {}] }] },
+    ]);
+
+    const { stdout, stderr } = await project.ok("upgrade -y");
+    expect(stderr.match(/Plan:/g)).toHaveLength(1);
+    expect(stdout).toMatchInlineSnapshot(`
+      "tenant-a  up to date            3
+      tenant-b  applied 1 migration   3
+      tenant-c  applied 2 migrations  3
+      Upgraded 2 of 3 databases.
+      "
+    `);
+    expect(await c.value("SELECT id FROM me")).toBe("tenant-c");
+    expect(await other.applied()).toEqual(["1"]);
+
+    await a.ddl("CREATE INDEX by_hand ON t1 (n)");
+    expect(await project.run("drift")).toMatchObject({
+      code: 3,
+      stdout: expect.stringMatching(
+        /On tenant-a, .*by_hand.*tenant-a +1 difference\ntenant-b +none/s,
+      ),
+    });
+    expect((await drift({ ...project.options, databaseId: "tenant-b" })).databases).toBeUndefined();
+  });
+
+  test("a failure stops new ones from starting, and a rerun continues", async () => {
+    const { project, a, b, c } = await tenants();
+    await b.dml("INSERT INTO t1 (id, n) VALUES (1, 0), (2, 0)");
+    project.sql("2", UNIQUE);
+
+    const found = await failure(upgrade({ ...project.options, preflight: true }));
+    expect(found.code).toBe("preflight_failed");
+    expect(await a.applied()).toEqual(["1"]);
+    const comment = await project.run("upgrade --dry-run --preflight --format markdown");
+    expect(comment).toMatchObject({
+      code: 3,
+      stdout: expect.stringMatching(/## On `tenant-b`\n\n### Would fail/),
+    });
+
+    const { code, stdout, stderr } = await project.run("upgrade -y --concurrency 1");
+    expect(code).toBe(1);
+    expect(stdout).toMatch(
+      /tenant-a +applied 1 migration +2\ntenant-b +failed\ntenant-c +not started/,
+    );
+    expect(stderr).toMatch(
+      /tenant-b: Migration 2 .*`spanshift upgrade --database-id tenant-b`.*1 of 3 databases: tenant-b/s,
+    );
+
+    await b.dml("DELETE FROM t1 WHERE id = 2");
+    expect(await upgrade(project.options)).toMatchObject({ current: "2", operations: 2 });
+    expect(await c.applied()).toEqual(["1", "2"]);
+  });
+
+  test("each has its own lock, and the worst failure gives the code", async () => {
+    const { project, a, b } = await tenants({ settings: "lock_wait_seconds = 0" });
+    await a.dml(
+      "INSERT INTO spanshift_lock (lock_key, lock_id, locked_by, locked_at, expires_at) VALUES ('L', 'x', 'another', CURRENT_TIMESTAMP(), '2100-01-01')",
+    );
+    await b.dml("INSERT INTO t1 (id, n) VALUES (1, 0), (2, 0)");
+    const error = await failure(upgrade(project.sql("2", UNIQUE).options));
+    expect(error.code).toBe("migration_failed");
+    expect(outcomes(error.details)).toEqual([
+      "tenant-a failed",
+      "tenant-b failed",
+      "tenant-c done",
+    ]);
+    await b.dml("DELETE FROM t1 WHERE id = 2");
+    expect((await failure(upgrade(project.options))).code).toBe("lock_busy");
+  });
+
+  test("share one backoff when the admin quota runs out", async () => {
+    const { project } = await tenants();
+    const proxy = await proxyFor(project.table("2"));
+    const retryInfo = new Metadata();
+    retryInfo.set("google.rpc.retryinfo-bin", Buffer.from([10, 2, 8, 1]));
+    let refusedAt: number | undefined;
+    let isKnown = false;
+    const sentAt = [];
+    proxy.rule = async (call, forward) => {
+      const isFirst = JSON.stringify(call.request).includes("tenant-a");
+      if (!isFirst && call.method === "Commit") await until(() => isKnown);
+      if (!isUserDdl(call)) return forward();
+      if (refusedAt) return sentAt.push(performance.now()) && forward();
+      refusedAt = performance.now();
+      throw grpcStatus("RESOURCE_EXHAUSTED", "Quota exceeded; retry in 1 s", retryInfo);
+    };
+    const onEvent = ({ type, reason }) => {
+      isKnown ||= type === "retry" && reason.includes("Quota");
+    };
+    await upgrade({ ...project.options, onEvent });
+    // The two that were never refused have waited as well.
+    expect(sentAt.map((time) => time - refusedAt >= 990)).toEqual([true, true, true]);
+  });
+
+  test("a pattern must match, and other commands need one database", async () => {
+    const { project } = await tenants();
+    expect(
+      await failure(status({ ...project.options, databaseId: "tenant-a,tenent-*" })),
+    ).toMatchObject({
+      message: expect.stringContaining('matches "tenent-*"'),
+      hint: expect.stringContaining("tenant-b"),
+    });
+    expect(await failure(downgrade(project.options))).toMatchObject({
+      code: "usage",
+      hint: expect.stringContaining("--database-id"),
+    });
+    expect((await verify(project.options)).ok).toBe(true);
+
+    project.edit("spanshift.toml", '"tenant-*"', '["tenant-a", "gone"]');
+    const error = await failure(status(project.options));
+    expect(outcomes(error.details)).toEqual(["tenant-a done", "gone failed"]);
+  });
+});
