@@ -66,6 +66,26 @@ describe("no difference", () => {
       `${pots()} GRANT SELECT ON ALL TABLES IN SCHEMA default TO ROLE r`,
       `${pots()} GRANT SELECT ON TABLE Pots TO ROLE r`,
     ],
+    [
+      pgPots(
+        `a int[4], b int ARRAY[4], c pg_catalog.int8, d "text", e char varying(3), f dec, v float[] NOT NULL VECTOR LENGTH 2`,
+      ),
+      pgPots(
+        "a bigint[], b bigint[], c bigint, d text, e varchar(3), f numeric, v float8[] VECTOR LENGTH 2 NOT NULL",
+      ),
+    ],
+    [
+      `${pgPots("a int NOT NULL NOT DEFERRABLE, b int, c int, FOREIGN KEY (a) REFERENCES pots (id) MATCH SIMPLE ON DELETE CASCADE INITIALLY IMMEDIATE", "WITHOUT OIDS")}
+        ALTER TABLE pots * DROP c RESTRICT; CREATE UNIQUE INDEX i ON pots * (b) NULLS DISTINCT`,
+      `${pgPots("a int NOT NULL REFERENCES pots (id) ON DELETE CASCADE, b int")} CREATE UNIQUE INDEX i ON pots (b)`,
+    ],
+    ["", "SECURITY INVOKER"].map(
+      (security) => `${pgPots()} CREATE VIEW v ${security} AS SELECT id FROM pots`,
+    ),
+    [
+      pgPots("a text DEFAULT 'x' || NULL NOT NULL"),
+      pgPots("a text NOT NULL DEFAULT ('x' || NULL)"),
+    ],
   ])("%s and %s", async (a, b) => {
     expect(await between(a, b)).toMatchObject({ statements: [], obstacles: [], notes: [] });
   });

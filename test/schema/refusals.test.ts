@@ -100,6 +100,8 @@ test.each([
   ],
   [pots("A ARRAY<INT64>"), view("V", "SELECT e, n FROM Pots p, p.A e WITH OFFSET n")],
   [pots(), "ALTER TABLE Pots SPARKLE BRIGHTLY; CREATE WIDGET W"],
+  [pots("Include INT64"), "CREATE INDEX I ON Pots (Include) WHERE Include IS NOT NULL"],
+  ["CREATE TABLE Restrict (Id INT64) PRIMARY KEY (Id)", "DROP TABLE Restrict"],
 ])("after %s, %s is none", async (before, sql) => {
   expect(await findingsOf(before, sql)).toEqual([]);
 });

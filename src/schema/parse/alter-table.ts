@@ -6,7 +6,7 @@ import { readCascade, readColumn, readConstraint, readType, readValue } from "./
 import { mistakeInClause } from "./mistakes.js";
 import { readOptionClause, readOptions, readSequenceClauses } from "./options.js";
 import { readInterleave, readTtl } from "./table.js";
-import { NotUnderstood, readName, requireEnd } from "./text.js";
+import { NotUnderstood, readName, readTableName, requireEnd, skipImplied } from "./text.js";
 
 type AlterTable = TableChange & { action: "alter table" };
 type AlterColumn = TableChange & { action: "alter column" };
@@ -19,8 +19,7 @@ interface Target {
 /** Reads what follows `ALTER TABLE`, up to its action. */
 export function readTarget(cursor: Cursor): Target {
   const ifTableExists = Boolean(cursor.accept("IF EXISTS"));
-  cursor.accept("ONLY");
-  return { table: readName(cursor), ifTableExists };
+  return { table: readTableName(cursor), ifTableExists };
 }
 
 /** Reads what follows `ALTER TABLE <name>`. */
@@ -32,6 +31,7 @@ export function readAlterTable(cursor: Cursor, first: Target): Change[] {
     if (changes.length > 0 && cursor.accept("ALTER TABLE")) target = readTarget(cursor);
     const item = cursor.contains("SKIP RANGE", "RENAME TO") ? cursor : cursor.until(",");
     const actions = readAction(item, target.table);
+    skipImplied(item);
     if (item !== cursor) requireEnd(item);
     changes.push(...actions.map((action) => ({ ...action, ...target })));
     if (cursor.done) return changes;
@@ -61,7 +61,9 @@ function readAction(cursor: Cursor, table: Name): TableChange[] {
   if (cursor.accept("DROP PRIMARY KEY")) return [{ action: "add key" }];
   if (cursor.accept("DROP COLUMN", "DROP")) {
     const ifExists = Boolean(cursor.accept("IF EXISTS"));
-    return [{ action: "drop column", ifExists, name: readName(cursor) }];
+    const name = readName(cursor);
+    if (cursor.dialect === "postgresql") cursor.accept("RESTRICT");
+    return [{ action: "drop column", ifExists, name }];
   }
   if (cursor.accept("ALTER COLUMN", "ALTER")) return [readAlterColumn(cursor, readName(cursor))];
   if (!cursor.accept("ADD")) {

@@ -5,6 +5,7 @@ import { BASE_TYPES, LONGEST, POSTGRES_TYPES } from "../types.js";
 import { readOptionClause, readOptions, readSequenceClauses } from "./options.js";
 import {
   expect,
+  IMPLIED,
   NotUnderstood,
   readGroup,
   readInteger,
@@ -12,6 +13,7 @@ import {
   readNames,
   readText,
   requireEnd,
+  skipImplied,
   spell,
 } from "./text.js";
 
@@ -22,16 +24,23 @@ export function readType(cursor: Cursor): ColumnType {
   const postgres = cursor.dialect === "postgresql";
   let array = Boolean(cursor.accept("ARRAY <"));
   const isPackage = !postgres && cursor.sees(".", 1);
-  const spelling = isPackage
-    ? undefined
-    : cursor.accept(...(postgres ? POSTGRES_SPELLINGS : BASE_TYPES));
+  const spelling = postgres
+    ? acceptPostgresType(cursor)
+    : isPackage
+      ? undefined
+      : cursor.accept(...BASE_TYPES);
   if (!spelling && !/word|identifier/.test(cursor.peek()?.type ?? ""))
     throw new NotUnderstood(cursor, "a type");
   const base = (postgres ? POSTGRES_TYPES.get(spelling ?? "") : spelling) ?? readName(cursor).key;
   if (cursor.sees("<")) throw new NotUnderstood(cursor, "the end of the type");
   const size = readLength(cursor, base);
   if (array) expect(cursor, ">");
-  array ||= Boolean(cursor.accept("[ ]", "ARRAY"));
+  array ||= Boolean(cursor.accept("ARRAY"));
+  // PostgreSQL takes no notice of a size between the brackets.
+  if (cursor.sees("[ ]") || (postgres && cursor.sees("[") && cursor.sees("]", 2))) {
+    cursor.skip();
+    array = true;
+  }
   const vector = cursor.accept("VECTOR LENGTH")
     ? cursor.next()
     : array
@@ -45,6 +54,14 @@ export function readType(cursor: Cursor): ColumnType {
     vectorLength: vector && Number(vector.text),
     commitTimestamp: spelling === "SPANNER . COMMIT_TIMESTAMP",
   };
+}
+
+/** Its own types are also known by their names in the catalog, which may be quoted. */
+function acceptPostgresType(cursor: Cursor): string | undefined {
+  cursor.accept("PG_CATALOG .");
+  const quoted = /^"([a-z\d]+)"$/.exec(cursor.peek()?.text ?? "")?.[1]?.toUpperCase();
+  if (quoted && POSTGRES_TYPES.has(quoted) && cursor.next()) return quoted;
+  return cursor.accept(...POSTGRES_SPELLINGS);
 }
 
 function readLength(cursor: Cursor, base: string): number {
@@ -85,6 +102,8 @@ const CLAUSES = [
   "CHECK",
   "REFERENCES",
   "LOCALITY GROUP",
+  "VECTOR LENGTH",
+  ...IMPLIED,
 ];
 
 type Draft = { -readonly [Field in keyof Column]: Column[Field] };
@@ -99,7 +118,7 @@ export function readColumn(cursor: Cursor, name = readName(cursor)): ColumnDefin
   const constraints: Constraint[] = [];
   while (!cursor.done) {
     const constraintName = postgres && cursor.accept("CONSTRAINT") ? readName(cursor) : undefined;
-    if (readColumnClause(cursor, column)) continue;
+    if (skipImplied(cursor) || readColumnClause(cursor, column)) continue;
     if (cursor.accept("PRIMARY KEY")) key = { column: name, descending: false };
     else if (postgres && cursor.accept("CHECK"))
       constraints.push(readCheck(cursor, constraintName));
@@ -127,7 +146,11 @@ function readColumnClause(cursor: Cursor, column: Draft): boolean {
     requireEnd(clauses, "BIT_REVERSED_POSITIVE, SKIP RANGE or START COUNTER WITH");
   } else if (cursor.accept("HIDDEN")) column.hidden = true;
   else if (cursor.accept("PLACEMENT KEY")) column.placementKey = true;
-  else {
+  else if (postgres && cursor.accept("VECTOR LENGTH")) {
+    const length = readInteger(cursor);
+    const sql = `${column.type.sql} VECTOR LENGTH ${length}`;
+    column.type = { ...column.type, sql, vectorLength: Number(length) };
+  } else {
     const options =
       !postgres && cursor.accept("OPTIONS") ? readOptions(cursor) : readOptionClause(cursor);
     if (!options) return false;
@@ -146,14 +169,19 @@ export function readValue(cursor: Cursor): Text | undefined {
   return NULL.test(value.sql) ? undefined : value;
 }
 
-/** Within CASE, the words that start clauses mean other things. */
+/** Within CASE and after an operator, the words that start clauses mean other things. */
 function bareValue(cursor: Cursor): Cursor {
   const start = cursor.position;
   let cases = 0;
+  let isOpen = false;
   do {
+    isOpen = cursor.peek()?.type === "symbol" && !cursor.sees("(") && !cursor.sees("[");
     cases += Number(cursor.sees("CASE")) - Number(cursor.sees("END"));
     cursor.skip();
-  } while (!cursor.done && (cases > 0 || !CLAUSES.some((clause) => cursor.sees(clause))));
+  } while (
+    !cursor.done &&
+    (cases > 0 || (isOpen && cursor.sees("NULL")) || !CLAUSES.some((clause) => cursor.sees(clause)))
+  );
   return cursor.over(start);
 }
 
@@ -181,9 +209,9 @@ function readReferences(
   expect(cursor, "REFERENCES");
   const table = readName(cursor);
   const referenced = cursor.sees("(") ? readNames(cursor) : [];
-  cursor.accept("ON UPDATE NO ACTION");
+  skipImplied(cursor);
   const cascade = readCascade(cursor);
-  cursor.accept("ON UPDATE NO ACTION");
+  skipImplied(cursor);
   const enforced = cursor.accept("NOT ENFORCED", "ENFORCED") !== "NOT ENFORCED";
   return { kind: "foreign key", name, columns, table, referenced, cascade, enforced };
 }

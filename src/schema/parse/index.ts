@@ -11,14 +11,16 @@ import {
   readName,
   readNameList,
   readNames,
+  readTableName,
   readText,
+  skipImplied,
 } from "./text.js";
 
 export const INDEX_FLAVOURS = ["INDEX", "SEARCH INDEX", "VECTOR INDEX"] as const;
 
 const CLAUSES = [
-  "STORING",
-  "INCLUDE",
+  "STORING (",
+  "INCLUDE (",
   "WHERE",
   "INTERLEAVE IN",
   ", INTERLEAVE IN",
@@ -40,7 +42,7 @@ export function readIndex(
   if (cursor.sees("ON")) throw new NotUnderstood(cursor, "the name of the index");
   const given = readName(cursor);
   expect(cursor, "ON");
-  const table = readName(cursor);
+  const table = readTableName(cursor);
   const method = cursor.accept("USING") && readName(cursor);
   const index: { -readonly [Field in keyof Index]: Index[Field] } = {
     kind: "INDEX",
@@ -66,7 +68,7 @@ export function readIndex(
     else if (cursor.accept("PARTITION BY")) index.partition = readNameList(rest());
     else if (cursor.accept("ORDER BY")) index.order = readKeyParts(rest());
     else if (cursor.accept("INTERLEAVE IN")) index.parent = readName(cursor);
-    else if (!cursor.accept(","))
+    else if (!cursor.accept(",") && !skipImplied(cursor))
       index.extras = [...index.extras, readText(cursor.clause(...CLAUSES))];
   }
   return index;

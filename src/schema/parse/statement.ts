@@ -79,7 +79,7 @@ function readStatement(cursor: Cursor): Change[] {
     (cursor.accept(...INDEX_FLAVOURS) ? "INDEX" : cursor.accept(...NAMED_KINDS));
   if (!kind) throw new NotUnderstood(cursor);
   const ifExists = Boolean(cursor.accept("IF EXISTS"));
-  const names = readNameList(cursor.until("RESTRICT", "("));
+  const names = readNameList(cursor.clause("RESTRICT", "("));
   if (kind === "FUNCTION") cursor.group();
   cursor.accept("RESTRICT");
   if (names.length === 0) throw new NotUnderstood(cursor, "a name");
@@ -137,8 +137,12 @@ function readObject(cursor: Cursor, kind: NamedKind, name: Name): SchemaObject {
 }
 
 function readView(cursor: Cursor, name: Name): View {
-  const security = cursor.accept("SQL SECURITY") && expect(cursor, "INVOKER", "DEFINER");
-  if (!cursor.accept("AS")) throw new NotUnderstood(cursor, security ? "AS" : "SQL SECURITY");
+  const postgres = cursor.dialect === "postgresql";
+  const given =
+    cursor.accept("SQL SECURITY", ...(postgres ? ["SECURITY"] : [])) &&
+    expect(cursor, "INVOKER", "DEFINER");
+  if (!cursor.accept("AS")) throw new NotUnderstood(cursor, given ? "AS" : "SQL SECURITY");
+  const security = given ?? (postgres ? "INVOKER" : undefined);
   return { kind: "VIEW", name, security, query: readText(cursor), sources: new Map() };
 }
 

@@ -21,6 +21,7 @@ import {
   readName,
   readText,
   requireEnd,
+  skipImplied,
 } from "./text.js";
 
 const CLAUSES = [
@@ -69,6 +70,7 @@ export function readTable(cursor: Cursor, name: Name): Table {
       constraints.push(...definition.constraints);
       if (definition.key) setKey([definition.key], item);
     }
+    skipImplied(item);
     requireEnd(item, "a comma");
   }
 
@@ -80,7 +82,7 @@ export function readTable(cursor: Cursor, name: Name): Table {
     else if (!postgres && cursor.accept("PRIMARY KEY")) setKey(readKey(cursor), cursor);
     else if (cursor.accept("INTERLEAVE IN")) table.interleave = readInterleave(cursor);
     else if (cursor.accept(postgres ? "TTL" : "ROW DELETION POLICY")) table.ttl = readTtl(cursor);
-    else if (!cursor.accept(","))
+    else if (!cursor.accept(",") && !skipImplied(cursor))
       table.extras = [...table.extras, readText(cursor.clause(...CLAUSES))];
   }
 

@@ -56,9 +56,35 @@ export function expect<T extends string>(cursor: Cursor, ...phrases: readonly T[
 }
 
 export function readInteger(cursor: Cursor): string {
-  const sign = cursor.accept("-") ?? "";
+  const sign = cursor.accept("-", "+") === "-" ? "-" : "";
   if (cursor.peek()?.type !== "number") throw new NotUnderstood(cursor, "a number");
   return `${sign}${cursor.next()?.text}`;
+}
+
+/** What PostgreSQL lets one spell out, though Spanner has nothing else. */
+export const IMPLIED = [
+  "MATCH SIMPLE",
+  "ON UPDATE NO ACTION",
+  "NOT DEFERRABLE",
+  "INITIALLY IMMEDIATE",
+  "NULLS DISTINCT",
+  "WITHOUT OIDS",
+];
+
+/** Steps over clauses that change nothing, and returns whether there were any. */
+export function skipImplied(cursor: Cursor): boolean {
+  const start = cursor.position;
+  while (cursor.dialect === "postgresql" && cursor.accept(...IMPLIED));
+  return cursor.position > start;
+}
+
+/** Reads a table's name, with what PostgreSQL may say about tables that inherit from it. */
+export function readTableName(cursor: Cursor): Name {
+  if (cursor.dialect !== "postgresql") return readName(cursor);
+  cursor.accept("ONLY");
+  const name = readName(cursor);
+  cursor.accept("*");
+  return name;
 }
 
 export function requireEnd(cursor: Cursor, expected?: string): void {
