@@ -34,6 +34,8 @@ export function schemaInFile(
     };
     if (runsOn(sql, dialect))
       refuse("another statement starts inside this one; is a semicolon missing?");
+    if (/^WITH\s*\(/i.test(sql))
+      refuse("these options belong to no statement; is there a semicolon too many?");
     if (kindOf(sql, dialect) !== "ddl" || BATCH_MARKER.test(sql)) continue;
     const changes = parsed.get(sql) ?? parseDdl(sql, dialect);
     parsed.set(sql, changes);

@@ -268,8 +268,18 @@ describe("a mistake in a file", () => {
     ["DESC)", "DESC) OPTIONS (locality_grup = 'a')", "Did you mean locality_group?"],
     ["DESC)", "DESC); ALTER SEQUENCE S SKIP RANGE 1, 2", "S is altered before it is created"],
     ["DESC)", "DESC); ALTER TABLE Pots DROP COLUMN Sise", "Pots has no column Sise"],
+    ["DESC)", "DESC); GRANT ELECT ON TABLE Pots TO ROLE r", "expected SELECT"],
   ])("is an error with its line: %s as %s", async (right, wrong, message) => {
     expect((await failure(between(SOUND, SOUND.replace(right, wrong)))).message).toMatch(message);
+  });
+
+  test.each([
+    pgPots("a int DEFAULT 1 b text DEFAULT 'x'"),
+    pgPots("a text DEFAULT NULL::text b text"),
+    pgPots("a text DEFAULT CAST(NULL AS text) b text"),
+    `${pgPots()} CREATE CHANGE STREAM c FOR pots; WITH (retention_period = '7d')`,
+  ])("is an error in PostgreSQL too: %s", async (sql) => {
+    expect((await failure(between("", sql))).message).toMatch("b.sql:1: ");
   });
 
   test.each([
@@ -277,6 +287,7 @@ describe("a mistake in a file", () => {
     ["(Name DESC)", "(Nmae DESC)", 'Did you mean "Name"'],
     ["Size INT64", "Size INT46", "Spanner has no type INT46"],
     ["UNIQUE INDEX", "SPARKLY INDEX", "named in what spanshift cannot parse"],
+    ["UNIQUE INDEX ByName", "INDEXByName", "may be declared in what spanshift cannot parse"],
     ["DESC)", "DESC) SPARKLY", "a clause that spanshift does not know"],
   ])("causes no statement: %s as %s", async (right, wrong, reason) => {
     expect(await between(SOUND, SOUND.replace(right, wrong))).toMatchObject({

@@ -3,7 +3,7 @@ import { abridge } from "../../base/words.js";
 import { hasTree } from "../expression/parser.js";
 import { describeObject, type SchemaObject, type Text } from "../model.js";
 import type { Schema } from "../schema.js";
-import type { Obstacle, Step } from "./step.js";
+import { idOf, type Obstacle, type Step } from "./step.js";
 
 interface Unread {
   readonly text: Text;
@@ -50,7 +50,10 @@ export function describeUnread({ text, owner }: Unread): string {
   return `Compared as text, since spanshift cannot parse it${place}: ${abridge(text.sql, 80)}`;
 }
 
-/** A drop of something that a text in the target names, and so may be meant to declare. */
+/**
+ * A drop of something that a new text in the target may be meant to declare. That text may have
+ * lost the name too, as `CREATE INDEXByName` has, so only what comes back is let through.
+ */
 export function doubtfulDrops(
   steps: readonly Step[],
   before: readonly Unread[],
@@ -58,17 +61,23 @@ export function doubtfulDrops(
 ): Obstacle[] {
   const known = new Set(before.map(({ text }) => text.key));
   const doubts = after.filter(({ text, mayDefine }) => mayDefine && !known.has(text.key));
-  const taken = doubts.length > 0 ? steps.flatMap(({ takes = [] }) => takes) : [];
-  return taken.flatMap(({ name, column, aspect }) => {
-    const { key, text } = column ?? name;
-    const doubt =
-      !aspect &&
-      doubts.find((some) => some.text.mentions.has(key) || some.text.mentions.has(`${key}()`));
-    if (!doubt) return [];
-    return {
-      object: column ? `${name.text}.${text}` : text,
-      reason: `it would be dropped, but is named in what spanshift cannot parse: ${abridge(doubt.text.sql, 80)}`,
-      advice: "Correct that, or write this change by hand.",
-    };
-  });
+  if (doubts.length === 0) return [];
+  const returning = new Set(steps.flatMap(({ gives = [] }) => gives.map(idOf)));
+  const statement = doubts.find(({ owner }) => owner.kind === "STATEMENT");
+  return steps
+    .flatMap(({ takes = [] }) => takes)
+    .flatMap((thing) => {
+      const { name, column, aspect } = thing;
+      const { key, text } = column ?? name;
+      const naming = doubts.find(
+        ({ text: { mentions } }) => mentions.has(key) || mentions.has(`${key}()`),
+      );
+      const doubt = naming ?? (!returning.has(idOf(thing)) && statement);
+      if (aspect || !doubt) return [];
+      return {
+        object: column ? `${name.text}.${text}` : text,
+        reason: `it would be dropped, but ${naming ? "is named" : "may be declared"} in what spanshift cannot parse: ${abridge(doubt.text.sql, 80)}`,
+        advice: "Correct that, or write this change by hand.",
+      };
+    });
 }

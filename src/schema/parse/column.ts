@@ -134,6 +134,8 @@ function readColumnClause(cursor: Cursor, column: Draft): boolean {
   const postgres = cursor.dialect === "postgresql";
   if (cursor.accept("NOT NULL")) column.notNull = true;
   else if (postgres && cursor.accept("NULL")) column.notNull = false;
+  else if (cursor.sees("DEFAULT") && "default" in column)
+    throw new NotUnderstood(cursor, "one default for each column, and a comma between columns");
   else if (cursor.accept("DEFAULT")) column.default = readValue(cursor);
   else if (cursor.accept("ON UPDATE")) column.onUpdate = readValue(cursor);
   else if (cursor.accept(postgres ? "GENERATED ALWAYS AS" : "AS")) {
@@ -160,13 +162,21 @@ function readColumnClause(cursor: Cursor, column: Draft): boolean {
 }
 
 /** NULL in any of its spellings, which is the default of every column. */
-const NULL = /^[(\s]*(NULL[)\s]*(::[\w\s.[\]()]+)?|CAST\s*\(\s*NULL\s+AS\b[\w\s.<>[\]()]+)$/i;
+function isNull(cursor: Cursor): boolean {
+  while (cursor.accept("("));
+  const isCast = cursor.sees("CAST ( NULL AS") && cursor.next() && cursor.group();
+  if (!isCast && !cursor.accept("NULL")) return false;
+  while (cursor.accept(")"));
+  if (cursor.dialect === "postgresql" && cursor.accept("::")) readType(cursor);
+  while (cursor.accept(")"));
+  return cursor.done;
+}
 
 /** GoogleSQL puts a default in parentheses. PostgreSQL's runs until the next clause. */
 export function readValue(cursor: Cursor): Text | undefined {
   if (cursor.done) throw new NotUnderstood(cursor, "a value");
-  const value = readText(cursor.dialect === "googlesql" ? readGroup(cursor) : bareValue(cursor));
-  return NULL.test(value.sql) ? undefined : value;
+  const value = cursor.dialect === "googlesql" ? readGroup(cursor) : bareValue(cursor);
+  return isNull(value.copy()) ? undefined : readText(value);
 }
 
 /** Within CASE and after an operator, the words that start clauses mean other things. */

@@ -1,6 +1,15 @@
 import type { Cursor } from "../../sql/cursor.js";
 import type { Grant, Name } from "../model.js";
-import { expect, nameOf, readName, readNameList, readNames, requireEnd } from "./text.js";
+import { slipFor } from "./mistakes.js";
+import {
+  expect,
+  NotUnderstood,
+  nameOf,
+  readName,
+  readNameList,
+  readNames,
+  requireEnd,
+} from "./text.js";
 
 const TARGET_KINDS = [
   "TABLE FUNCTION",
@@ -17,6 +26,8 @@ const TARGET_KINDS = [
   "ALL SEQUENCES IN SCHEMA",
   "ALL CHANGE STREAMS IN SCHEMA",
 ];
+
+const PRIVILEGES = ["SELECT", "INSERT", "UPDATE", "DELETE", "EXECUTE", "USAGE"];
 
 /** Reads what follows GRANT or REVOKE, as one grant for each privilege, column, target and role. */
 export function readGrants(cursor: Cursor): Grant[] {
@@ -38,6 +49,9 @@ export function readGrants(cursor: Cursor): Grant[] {
 }
 
 function readPrivileges(cursor: Cursor): { privilege: string; column: Name | undefined }[] {
+  const word = cursor.peek()?.keyword ?? "";
+  const meant = !PRIVILEGES.includes(word) && slipFor(word, PRIVILEGES);
+  if (meant) throw new NotUnderstood(cursor, meant);
   const privilege = readName(cursor).text.toUpperCase();
   cursor.accept("PRIVILEGES");
   const columns = cursor.sees("(") ? readNames(cursor) : [undefined];
