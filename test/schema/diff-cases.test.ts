@@ -314,6 +314,21 @@ describe("what cannot be parsed", () => {
     ]);
   });
 
+  test.each([
+    pots(`CHECK (${"NOT ".repeat(390)}Id > 1)`),
+    pots(`CHECK (Id${".a".repeat(5000)} > 1)`),
+    pgPots(`CHECK (id${" IS NULL".repeat(5000)})`),
+    pgPots() + view("v", `SELECT 1 AS a FROM pots${", pots".repeat(5000)}`),
+  ])("leaves the parser in working order: %#", async (sql) => {
+    expect((await between(sql, sql)).same).toBe(true);
+    const table = dialectOf(sql) === "postgresql" ? pgPots : pots;
+    const checks = [`id > ${sql.length}`, `(id > ${sql.length})`];
+    expect(await between(...checks.map((check) => table(`CHECK (${check})`)))).toMatchObject({
+      same: true,
+      notes: [],
+    });
+  });
+
   test("never causes a drop", async () => {
     expect(await between(deep(1), deep(2))).toMatchObject({ same: false, statements: [] });
   });

@@ -23,7 +23,12 @@ export function parseGoogleSql(tokens: readonly Token[], isQuery: boolean): Expr
   let statements: Cst[] | undefined;
   try {
     statements = bq2cst?.parse(isQuery ? sql : `SELECT (${sql})`);
-  } catch {
+  } catch (error) {
+    // A stack overflow ruins the WebAssembly instance, so the next text gets a new one.
+    if (error instanceof RangeError || (error as Error).name === "RuntimeError") {
+      delete require.cache[require.resolve("bq2cst")];
+      bq2cst = undefined;
+    }
     throw new NoTree();
   }
   // What it cannot attach to the first statement becomes further ones, before the end.

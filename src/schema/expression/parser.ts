@@ -42,9 +42,10 @@ function parse(text: Text, dialect: Dialect, isQuery: boolean): Parsed | NoTree 
       dialect === "postgresql"
         ? parsePostgres(spell(tokens), isQuery)
         : (!isQuery && loneLiteral(tokens)) || parseGoogleSql(tokens, isQuery);
-    return { tree, hints };
+    return depthOf(tree) > MAX_DEPTH ? new NoTree() : { tree, hints };
   } catch (error) {
     if (error instanceof NoTree) return error;
+    if (error instanceof RangeError) return new NoTree();
     throw error;
   }
 }
@@ -58,9 +59,21 @@ function loneLiteral([token, next]: readonly Token[]): Expression | undefined {
   return literal ? value(literal.isBytes ? "BYTES" : "", literal.text) : undefined;
 }
 
-/** Past these, a parser's stack overflows, which ruins its WebAssembly instance for good. */
+/** Of objects and arrays in a tree. Whatever reads one recurses. */
+const MAX_DEPTH = 1000;
+
+function depthOf(tree: Expression): number {
+  let depth = 0;
+  for (let level: object[] = [tree]; level.length > 0; depth++)
+    level = level.flatMap(Object.values).filter((part) => part && typeof part === "object");
+  return depth;
+}
+
+/** Past these, a parser's stack may overflow, which ruins its WebAssembly instance. */
 const MAX_BRACKETS = 100;
 const MAX_OPERATORS = 400;
+
+const NESTING = /^(AND|OR|NOT|IS|ISNULL|NOTNULL|IN|AT|COLLATE|JOIN|UNION|EXCEPT|INTERSECT)$/;
 
 function isTooDeep(tokens: readonly Token[]): boolean {
   /** For each open bracket, the operators since its last comma: each may be a level of the tree. */
@@ -70,7 +83,7 @@ function isTooDeep(tokens: readonly Token[]): boolean {
     if (keyword === "(" || keyword === "[" || keyword === "CASE") runs.push(0);
     else if (keyword === ")" || keyword === "]" || keyword === "END") operators -= runs.pop() ?? 0;
     else if (keyword === ",") operators -= runs.splice(-1, 1, 0)[0] ?? 0;
-    else if ((type === "symbol" && keyword !== ".") || /^(AND|OR|NOT|JOIN|UNION)$/.test(keyword)) {
+    else if ((type === "symbol" && keyword !== ".") || NESTING.test(keyword)) {
       runs.push((runs.pop() ?? 0) + 1);
       operators++;
     }
