@@ -86,6 +86,27 @@ describe("no difference", () => {
       pgPots("a text DEFAULT 'x' || NULL NOT NULL"),
       pgPots("a text NOT NULL DEFAULT ('x' || NULL)"),
     ],
+    [
+      pgPots("a int") +
+        view(
+          "v",
+          "SELECT a + 1, 'x'::text, CASE WHEN a > 1 THEN 1 ELSE id END, public.pots.a, text(a) AS t FROM pots",
+        ),
+      pgPots("a int") +
+        view(
+          "v",
+          `SELECT a + 1 AS "?column?", 'x'::text AS text, CASE WHEN a > 1 THEN 1 ELSE id END AS id, a, a::text AS t FROM pots`,
+        ),
+    ],
+    ["NULL", "NULL::bigint"].map(
+      (none) =>
+        pgPots() +
+        view(
+          "v",
+          `SELECT a FROM (SELECT ${none} AS a UNION ALL SELECT id FROM pots) x WHERE a > 1`,
+        ),
+    ),
+    ["Model > 1.", "(Model) > 1.0"].map((check) => pots(`Model FLOAT64, CHECK (${check})`)),
   ])("%s and %s", async (a, b) => {
     expect(await between(a, b)).toMatchObject({ statements: [], obstacles: [], notes: [] });
   });

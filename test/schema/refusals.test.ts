@@ -84,6 +84,7 @@ test.each([
 test.each([
   [pots("A INT64"), "ALTER TABLE Pots ALTER COLUMN a INT64", "name-case"],
   [pots("A STRING(9)"), "ALTER TABLE Pots ADD COLUMN G STRING(9) AS (A)", "invalid-definition"],
+  [pots(), "ALTER TABLE Pots ADD COLUMN G INT64 NOT NULL AS (Id)", "invalid-definition"],
 ])("after %s, %s is a warning, since only the docs forbid it", async (before, sql, rule) => {
   expect(await findingsOf(before, sql)).toMatchObject([{ severity: "warning", rule }]);
 });
@@ -102,6 +103,9 @@ test.each([
   [pots(), "ALTER TABLE Pots SPARKLE BRIGHTLY; CREATE WIDGET W"],
   [pots("Include INT64"), "CREATE INDEX I ON Pots (Include) WHERE Include IS NOT NULL"],
   ["CREATE TABLE Restrict (Id INT64) PRIMARY KEY (Id)", "DROP TABLE Restrict"],
+  [pots(), "ALTER TABLE Pots ADD COLUMN S STRING(MAX) DEFAULT ('PENDING_COMMIT_TIMESTAMP')"],
+  [pots(), view("V", "SELECT AS VALUE 'x'") + view("W", "SELECT 1 AS a,")],
+  [pots(), view("V", "SELECT v.q FROM (SELECT AS VALUE STRUCT(p.Id AS q) FROM Pots p) v")],
 ])("after %s, %s is none", async (before, sql) => {
   expect(await findingsOf(before, sql)).toEqual([]);
 });

@@ -18,6 +18,7 @@ export function respell(tokens: readonly Token[], strings: string[]): string {
       words.push(`${MARK.sequence}(\`${cursor.next() && cursor.name()}\`)`);
     else if (cursor.accept("NEW")) words.push(`${MARK.constructor}.\`${cursor.name()}\``);
     else if (startsTypePath(cursor, words)) words.push(`\`${cursor.name()}\``);
+    else if (isColumnLikeKeyword(cursor)) words.push(`\`${cursor.next()?.text}\``);
     else if (cursor.accept("< <")) words.push("<<");
     else if (isShift(cursor)) words.push(cursor.accept("> >") ? ">>" : "");
     else words.push(spellToken(cursor.next() as Token, strings));
@@ -28,8 +29,15 @@ export function respell(tokens: readonly Token[], strings: string[]): string {
 function spellToken({ type, text }: Token, strings: string[]): string {
   if (type === "string") return `'${strings.push(text) - 1}'`;
   if (type === "number")
-    return /^0x/i.test(text) ? BigInt(text).toString() : text.replace(/^\./, "0.");
+    return /^0x/i.test(text)
+      ? BigInt(text).toString()
+      : text.replace(/^\./, "0.").replace(/\.(?!\d)/, ".0");
   return type === "word" && /\W/.test(text) ? `\`${text}\`` : text;
+}
+
+/** These are keywords only before a name, as in `ML.PREDICT(MODEL m, TABLE t)`. */
+function isColumnLikeKeyword(cursor: Cursor): boolean {
+  return (cursor.sees("MODEL") || cursor.sees("TABLE")) && !isName(cursor.peek(1));
 }
 
 function isShift(cursor: Cursor): boolean {
@@ -78,6 +86,9 @@ export function misplacedToken(tokens: readonly Token[], isQuery: boolean): stri
     depth += Number(/^[([{]$/.test(left)) - Number(/^[)\]}]$/.test(left));
     const isNegation = left === "NOT" && /^(LIKE|BETWEEN)$/.test(right);
     const wantsOperand = (BINARY.test(left) || NEEDS_OPERAND.test(left)) && !isNegation;
+    // A list of items may end a query, and may end in a comma or a star.
+    if (!token && isQuery && /^[,*]$/.test(left)) return undefined;
+    if (left === "<>" && tokens[index - 2]?.keyword === "STRUCT") continue;
     if (!token && /^[>*]$/.test(left)) return "";
     if (wantsOperand && (!token || BINARY.test(right))) return token?.text ?? "";
     if (wantsOperand && !/^[(,]$/.test(left) && CLOSES.test(right)) return right;

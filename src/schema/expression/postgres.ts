@@ -49,8 +49,11 @@ function expressionOf(wrapped: Node): Expression {
   switch (type) {
     case "A_Const":
       return constantOf(node);
-    case "ColumnRef":
-      return { kind: node.fields.at(-1).A_Star ? "star" : "name", path: names(node.fields) };
+    case "ColumnRef": {
+      const path = names(node.fields);
+      if (node.fields.length > 2 && path[0] === "public") path.shift();
+      return { kind: node.fields.at(-1).A_Star ? "star" : "name", path };
+    }
     case "TypeCast":
       return { kind: "cast", type: typeOf(node.typeName), operand: expressionOf(node.arg) };
     case "A_Expr":
@@ -134,6 +137,7 @@ function callOf(node: Node): Expression {
   if (node.over || node.agg_within_group) throw new NoTree();
   const name = ownName(node.funcname);
   const args = expressions(node.args);
+  if (name === "text" && args[0]) return { kind: "cast", type: "STRING", operand: args[0] };
   if (/^(nextval|spanner.get_internal_sequence_state)$/.test(name)) {
     const first = args[0]?.kind === "cast" ? args[0].operand : args[0];
     const sequence = first?.kind === "value" && first.text?.replace(/^public\.|"/g, "");
@@ -194,7 +198,7 @@ function queryOf(node: Node): Query {
           modifiers: distinctClause ? "DISTINCT" : "",
           items: (node.targetList ?? []).map(({ ResTarget: item }: Node) => ({
             value: expressionOf(item.val),
-            alias: item.name,
+            alias: item.name ?? columnNameOf(item.val)?.name ?? "?column?",
           })),
           from: sources.length > 0 ? sources.reduce(crossJoin) : undefined,
           where: optional(node.whereClause),
@@ -202,6 +206,45 @@ function queryOf(node: Node): Query {
           having: optional(node.havingClause),
         },
   };
+}
+
+/** What PostgreSQL calls an item without an alias. A weak name gives way to one from outside. */
+function columnNameOf(wrapped: Node | undefined): { name: string; isWeak?: true } | undefined {
+  const [[type, node] = ["", {}]] = Object.entries<Node>(wrapped ?? {});
+  const called = (name: string | undefined) => (name ? { name } : undefined);
+  const inner = (child: Node | undefined, name = "") => {
+    const own = columnNameOf(child);
+    return own && !own.isWeak ? own : ({ name, isWeak: true } as const);
+  };
+  switch (type) {
+    case "ColumnRef":
+      return called(names(node.fields).at(-1));
+    case "FuncCall":
+      return called(names(node.funcname).at(-1));
+    case "A_Indirection":
+      return columnNameOf(node.arg);
+    case "TypeCast":
+      return inner(node.arg, names(node.typeName.names).at(-1));
+    case "CaseExpr":
+      return inner(node.defresult, "case");
+    case "A_Expr":
+      return called(node.kind === "AEXPR_NULLIF" ? "nullif" : undefined);
+    case "A_ArrayExpr":
+      return called("array");
+    case "CoalesceExpr":
+      return called("coalesce");
+    case "MinMaxExpr":
+    case "SQLValueFunction":
+      return called(node.op.replace(/^(IS|SVFOP)_/, "").toLowerCase());
+    case "SubLink": {
+      if (node.subLinkType !== "EXPR_SUBLINK")
+        return called(/^(EXISTS|ARRAY)/.exec(node.subLinkType)?.[0].toLowerCase());
+      const item = node.subselect.SelectStmt.targetList?.[0].ResTarget;
+      return called(item?.name ?? columnNameOf(item?.val)?.name ?? "?column?");
+    }
+    default:
+      return undefined;
+  }
 }
 
 function crossJoin(left: Source, right: Source): Source {

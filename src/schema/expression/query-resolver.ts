@@ -31,6 +31,10 @@ interface From extends Scope {
   readonly term: Term;
 }
 
+function isStruct({ body }: Query): boolean {
+  return body.kind === "set" ? body.queries.some(isStruct) : body.modifiers.includes("STRUCT");
+}
+
 export class QueryResolver extends Resolver {
   readonly #setting: Setting;
 
@@ -41,7 +45,11 @@ export class QueryResolver extends Resolver {
 
   protected subquery(query: Query, scope: Scope): Term {
     const { term: inner, outputs } = this.query(query, scope);
-    return term("QUERY", [inner], outputs?.length === 1 ? outputs[0]?.type : "");
+    return term(
+      "QUERY",
+      [inner],
+      outputs?.length === 1 && !isStruct(query) ? outputs[0]?.type : "",
+    );
   }
 
   query(query: Query, outer: Scope): Result {
@@ -92,14 +100,19 @@ export class QueryResolver extends Resolver {
   #set({ operator, queries }: { operator: string; queries: readonly Query[] }, scope: Scope) {
     const results = queries.map((query) => this.query(query, scope));
     const [first] = results;
-    const outputs = first?.outputs?.map(({ name, type }, index) => {
-      const agree = results.every((result) => result.outputs?.[index]?.type === type);
-      return { name, type: agree ? type : "" };
+    const outputs = first?.outputs?.map(({ name }, index) => {
+      const all = results.map((result) => result.outputs?.[index]);
+      const typed = all.filter((output) => !output?.isUntyped);
+      const [type = "", other] = new Set(
+        (typed.length > 0 ? typed : all).map((output) => output?.type ?? ""),
+      );
+      return { name, type: other === undefined ? type : "" };
     });
-    const columns = this.range({ alias: undefined, columns: [] }, outputs).fields ?? [];
+    const range = this.range({ alias: undefined, columns: [] }, outputs);
+    const columns = range.fields ?? [];
     const keyOf = (node: Expression): Term =>
       this.#item(node, columns)?.term ??
-      this.resolve(node, { ...NO_NAMES, locals: columns, outer: scope });
+      this.resolve(node, { ...NO_NAMES, ranges: [range], locals: columns, outer: scope });
     const parts = results.map((result) => result.term);
     return { result: { outputs, term: term(operator, parts) }, keyOf };
   }
@@ -107,7 +120,8 @@ export class QueryResolver extends Resolver {
   #select(select: Select, outer: Scope) {
     const from = select.from ? this.#from(select.from, outer) : { ...NO_NAMES, term: term("", []) };
     const scope = { ...from, outer };
-    let isOpen = false;
+    // What fields a value has is not known.
+    let isOpen = select.modifiers.includes("VALUE");
     const items = select.items.flatMap(({ value, alias }): Field[] => {
       if (value.kind !== "star") {
         const resolved = this.resolve(value, scope);
@@ -146,6 +160,7 @@ export class QueryResolver extends Resolver {
     const outputs = items.map(({ name, type, term: { literal } }) => ({
       name,
       isLiteral: literal !== undefined,
+      isUntyped: !type && literal !== undefined,
       type:
         type || (literal === undefined ? "" : literal === null && !postgres ? "INT64" : "STRING"),
     }));
@@ -161,18 +176,7 @@ export class QueryResolver extends Resolver {
 
   #implicitName(node: Expression): string {
     if (node.kind === "name") return node.path.at(-1) ?? "";
-    if (this.dialect === "googlesql")
-      return node.kind === "operation" && node.name.startsWith(".") ? node.name.slice(1) : "";
-    if (node.kind === "cast") return this.#implicitName(node.operand);
-    if (node.kind === "subquery" && node.query.body.kind === "select") {
-      const [item] = node.query.body.items;
-      return item ? (item.alias ?? this.#implicitName(item.value)) : "";
-    }
-    if (node.kind !== "operation") return "";
-    if (node.name === "[]" && node.operands[0]) return this.#implicitName(node.operands[0]);
-    return (
-      /^(?:\w+\.)?(\w+)\(\)$|^(CASE|ARRAY)/.exec(node.name)?.slice(1).join("").toLowerCase() ?? ""
-    );
+    return node.kind === "operation" && node.name.startsWith(".") ? node.name.slice(1) : "";
   }
 
   /** `outer` has what stands to the left, which an array or a function may use. */

@@ -8,6 +8,8 @@ export interface Output {
   readonly type: string;
   /** The key of a literal leaves out a type that the context may give it. Here there is none. */
   readonly isLiteral?: boolean;
+  /** NULL or a string, which in a set operation takes the type of the other queries' column. */
+  readonly isUntyped?: boolean;
 }
 
 export interface Field extends Output {

@@ -90,7 +90,11 @@ function columnFaults(column: Column, table: Table, schema: Schema): Verdict[] {
   const fault = (problem: string, fix: string): Refusal =>
     invalid(`${title} ${problem}.`, fix, table.name);
   const stamped = allowsCommitTimestamp(column);
-  const isPending = Boolean(value && /PENDING_COMMIT_TIMESTAMP/i.test(value.sql));
+  const isPending = Boolean(
+    value?.tokens.some(
+      ({ type, text }) => type !== "string" && /^"?PENDING_COMMIT_TIMESTAMP/i.test(text),
+    ),
+  );
   const isProto =
     schema.dialect === "googlesql" &&
     (type.base.includes(".") || schema.get("PROTO TYPE", { key: type.base }));
@@ -131,11 +135,13 @@ function columnFaults(column: Column, table: Table, schema: Schema): Verdict[] {
       ),
     column.onUpdate && !value && fault("has ON UPDATE and no default", "Give it the same default."),
     virtual &&
-      column.notNull &&
-      fault(
-        "is generated and not stored, so it cannot be NOT NULL",
-        "Store it, or let it be NULL.",
-      ),
+      column.notNull && {
+        ...fault(
+          "is generated and not stored, so it cannot be NOT NULL",
+          "Store it, or let it be NULL.",
+        ),
+        doubt: "docs",
+      },
     virtual &&
       type.length !== Infinity && {
         ...fault(
