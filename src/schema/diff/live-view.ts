@@ -11,6 +11,10 @@ export function fillBlindSpots(emulated: Schema, other: Schema): void {
     const model = other.get("TABLE", table.name);
     if (model) emulated.put(filledTable(table, model));
   }
+  for (const view of emulated.dialect === "postgresql" ? emulated.all("VIEW") : []) {
+    const { security } = other.get("VIEW", view.name) ?? view;
+    emulated.put({ ...view, security });
+  }
   for (const index of emulated.all("INDEX")) {
     const model = other.get("INDEX", index.name);
     if (model) emulated.put(filledIndex(index, model, emulated.get("TABLE", index.table)));
