@@ -107,6 +107,10 @@ describe("no difference", () => {
         ),
     ),
     ["Model > 1.", "(Model) > 1.0"].map((check) => pots(`Model FLOAT64, CHECK (${check})`)),
+    ["", " PROPERTIES (Id)"].map(
+      (properties) =>
+        `${pots()} ${view("V", "SELECT p.Id FROM Pots p")} CREATE PROPERTY GRAPH G NODE TABLES (V KEY (Id)${properties})`,
+    ),
   ])("%s and %s", async (a, b) => {
     expect(await between(a, b)).toMatchObject({ statements: [], obstacles: [], notes: [] });
   });
@@ -248,6 +252,23 @@ describe("the statements", () => {
         "ALTER CHANGE STREAM C SET FOR Pots(A, G)",
         /^GRANT/,
       ],
+    ],
+    [
+      pots("A INT64") + GRAPH,
+      `${pots()} ${GRAPH}; ALTER TABLE Pots ADD COLUMN A INT64`,
+      ["CREATE OR REPLACE PROPERTY GRAPH Shelf NODE TABLES ( Pots LABEL Pots PROPERTIES (Id))"],
+    ],
+    [
+      pgPots("a int"),
+      `${pgPots()} ${view("v", "SELECT p.* FROM pots p")} ALTER TABLE pots ADD a int`,
+      ["CREATE VIEW v SQL SECURITY INVOKER AS SELECT p.id FROM pots p"],
+    ],
+    [
+      ...["p.Id", "p.Id, 1 AS A"].map(
+        (items) =>
+          `${pots()} ${view("V", `SELECT ${items} FROM Pots p`)} CREATE PROPERTY GRAPH G NODE TABLES (V KEY (Id))`,
+      ),
+      [/^CREATE OR REPLACE VIEW/, /^CREATE OR REPLACE PROPERTY GRAPH/],
     ],
   ])("from %s to %s", async (a, b, statements) => {
     const result = await between(a, b);

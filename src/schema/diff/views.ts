@@ -5,6 +5,7 @@ import type { Graph, Other, View } from "../model.js";
 import { type Need, needsOf } from "../needs.js";
 import { nameOf } from "../parse/text.js";
 import { sameBody, sameGraph, sameView } from "../sameness.js";
+import { restated } from "./frozen.js";
 import { ALL_COLUMNS, type Draft, statement, type Thing } from "./step.js";
 
 type Derived = View | Graph | Other;
@@ -21,7 +22,7 @@ export function diffDerived(
     const lost = lostColumns(draft, old, next);
     draft.add(
       "create views",
-      statement(render.create(next).replace("CREATE", "CREATE OR REPLACE")),
+      statement(creation(draft, next).replace("CREATE", "CREATE OR REPLACE")),
       {
         needs: needsOfNew(draft, next),
         takes: lost,
@@ -39,10 +40,14 @@ export function diffDerived(
     draft.add(phase, statement(render.drop(old), note), { takes: [old], frees: [old] });
   }
   if (next)
-    draft.add("create views", statement(render.create(next)), {
+    draft.add("create views", statement(creation(draft, next)), {
       gives: [next],
       needs: needsOfNew(draft, next),
     });
+}
+
+function creation({ render, to }: Draft, object: Derived): string {
+  return render.create("sources" in object ? restated(object, to) : object);
 }
 
 function isSame({ schemas }: Draft, old: Derived, next: Derived): boolean {

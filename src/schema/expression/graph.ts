@@ -1,7 +1,7 @@
 // A property graph with its defaults spelled out, as Cloud Spanner gives it back.
 import { type Graph, type GraphElement, includesName, type Name, type Table } from "../model.js";
-import { textOf } from "../parse/text.js";
-import { type Context, meaningOf } from "./meaning.js";
+import { nameOf, textOf } from "../parse/text.js";
+import { type Context, meaningOf, meaningOfView } from "./meaning.js";
 import type { Read } from "./resolver.js";
 
 interface GraphMeaning {
@@ -9,6 +9,27 @@ interface GraphMeaning {
   readonly reads: readonly Read[];
   /** The tables of which it takes all columns. */
   readonly wholeTables: readonly Name[];
+}
+
+type Label = GraphElement["labels"][number];
+
+/** Undefined when it takes all columns, and they are not known. */
+export function propertiesOf(
+  graph: Graph,
+  { table }: GraphElement,
+  { properties, except }: Label,
+  context: Context,
+): Label["properties"] {
+  if (properties) return properties;
+  const source = graph.sources.get(table.key);
+  const names =
+    source?.kind === "TABLE"
+      ? source.columns.flatMap(({ name, hidden }) => (hidden ? [] : name))
+      : source &&
+        meaningOfView(source, context).outputs?.map(({ name }) => nameOf(name, `\`${name}\``));
+  return names
+    ?.filter((name) => !includesName(except, name))
+    .map((name) => ({ name, value: textOf(name.sql, context.dialect) }));
 }
 
 export function meaningOfGraph(graph: Graph, context: Context): GraphMeaning {
@@ -25,22 +46,17 @@ export function meaningOfGraph(graph: Graph, context: Context): GraphMeaning {
     return `(${names.map(({ key }) => key)})`;
   };
 
-  const label = (
-    element: GraphElement,
-    { name, properties, except }: GraphElement["labels"][number],
-  ): string => {
+  const label = (element: GraphElement, own: Label): string => {
     const table = tableOf(element);
-    if (!properties) wholeTables.push(element.table);
-    const all = (table?.columns ?? [])
-      .filter((column) => !column.hidden && !includesName(except, column.name))
-      .map((column) => ({ name: column.name, value: textOf(column.name.sql, context.dialect) }));
-    const values = (properties ?? all).map((property) => {
+    if (!own.properties) wholeTables.push(element.table);
+    const properties = propertiesOf(graph, element, own, context);
+    const values = (properties ?? []).map((property) => {
       const meaning = meaningOf(property.value, table ?? element.table, context);
       reads.push(...meaning.reads);
       return `${property.name.key}=${meaning.key}`;
     });
-    const open = !properties && !table ? `all but ${except.map(({ key }) => key).sort()}` : "";
-    return `${name.key}(${values.sort()}${open})`;
+    const open = properties ? "" : `all but ${own.except.map(({ key }) => key).sort()}`;
+    return `${own.name.key}(${values.sort()}${open})`;
   };
 
   const elements = graph.elements.map((element) => {
