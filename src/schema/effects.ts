@@ -74,10 +74,17 @@ function grantsIn(schema: Store, grant: Grant): Grant[] {
     .map(({ name }) => grantOf({ ...grant, on, target: name }));
 }
 
+/** How the names start of the functions that come with a change stream. */
+const STREAM_READERS = ["READ_", "spanner.read_json_"];
+
 /** Privileges go with what they are on, and memberships with either role. */
 function drop(schema: Store, kind: Kind, name: Name): void {
   schema.remove({ kind, name });
   if (kind === "INDEX" || kind === "GRANT") return;
+  if (kind === "CHANGE STREAM") {
+    for (const reader of STREAM_READERS)
+      revoke(schema, nameOf(reader + name.text), ({ on }) => on.endsWith("FUNCTION"));
+  }
   revoke(schema, name, ({ on, target }) =>
     kind === "ROLE" ? on === "" : on !== "" && target.key === name.key,
   );

@@ -111,6 +111,10 @@ describe("no difference", () => {
       (properties) =>
         `${pots()} ${view("V", "SELECT p.Id FROM Pots p")} CREATE PROPERTY GRAPH G NODE TABLES (V KEY (Id)${properties})`,
     ),
+    [
+      "CREATE CHANGE STREAM C FOR ALL; GRANT EXECUTE ON TABLE FUNCTION READ_C TO ROLE r; DROP CHANGE STREAM C",
+      "",
+    ],
   ])("%s and %s", async (a, b) => {
     expect(await between(a, b)).toMatchObject({ statements: [], obstacles: [], notes: [] });
   });
