@@ -109,3 +109,12 @@ test.each([
 ])("after %s, %s is none", async (before, sql) => {
   expect(await findingsOf(before, sql)).toEqual([]);
 });
+
+test("dropping a generated column loses no values", async () => {
+  const project = new Project()
+    .sql("1", pots("G INT64 AS (Id) STORED"), "")
+    .sql("2", "ALTER TABLE Pots DROP COLUMN G", "");
+  expect((await check({ cwd: project.dir })).findings).toMatchObject([
+    { rule: "drop-column", message: "Code that still uses the generated column Pots.G fails." },
+  ]);
+});

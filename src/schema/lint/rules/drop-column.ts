@@ -1,12 +1,16 @@
+import { columnOf } from "../../model.js";
 import type { Rule } from "../rule.js";
 
 export const dropColumn: Rule = {
   name: "drop-column",
   severity: "warning",
-  onChange(change, { isEmpty }) {
+  onChange(change, { isEmpty, schema }) {
     if (change.action !== "drop column" || isEmpty(change.table)) return;
+    const title = `${change.table.text}.${change.name.text}`;
     return {
-      message: `The values of ${change.table.text}.${change.name.text} are lost, and code that still uses the column fails.`,
+      message: columnOf(schema.get("TABLE", change.table), change.name)?.generated
+        ? `Code that still uses the generated column ${title} fails.`
+        : `The values of ${title} are lost, and code that still uses the column fails.`,
       fix: "Release code that no longer uses it first.",
     };
   },
