@@ -315,6 +315,11 @@ describe("a mistake in a file", () => {
     ["DESC)", "DESC); ALTER SEQUENCE S SKIP RANGE 1, 2", "S is altered before it is created"],
     ["DESC)", "DESC); ALTER TABLE Pots DROP COLUMN Sise", "Pots has no column Sise"],
     ["DESC)", "DESC); GRANT ELECT ON TABLE Pots TO ROLE r", "expected SELECT"],
+    [
+      "DESC)",
+      `DESC); ${view("V", "SELECT Pots.Id FROM Pots GRANT SELECT ON TABLE Pots TO ROLE r")}`,
+      'Syntax error in view V, at "GRANT"',
+    ],
   ])("is an error with its line: %s as %s", async (right, wrong, message) => {
     expect((await failure(between(SOUND, SOUND.replace(right, wrong)))).message).toMatch(message);
   });

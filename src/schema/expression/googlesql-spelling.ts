@@ -70,6 +70,9 @@ function lambdaParameters(cursor: Cursor): string | undefined {
 const BINARY = /^(=|<>|!=|<=|>=|\/|\|\||AND|OR|LIKE|BETWEEN)$/;
 const NEEDS_OPERAND = /^([-+<~(,]|NOT|WHERE|FROM|JOIN|SELECT|WHEN|THEN|ELSE|IN|IS|ON|BY)$/;
 const CLOSES = /^([),]|FROM|WHERE|THEN|END)$/;
+/** These words are not reserved, so after a missing semicolon they would pass for an alias. */
+const NEXT_STATEMENT =
+  /^((GRANT|REVOKE) (SELECT|INSERT|UPDATE|DELETE|EXECUTE|USAGE)|ALTER (DATABASE|SEQUENCE|CHANGE))$/;
 
 /** The token at which the text cannot be GoogleSQL, or "" for its end. */
 export function misplacedToken(tokens: readonly Token[], isQuery: boolean): string | undefined {
@@ -92,6 +95,7 @@ export function misplacedToken(tokens: readonly Token[], isQuery: boolean): stri
     if (!token && /^[>*]$/.test(left)) return "";
     if (wantsOperand && (!token || BINARY.test(right))) return token?.text ?? "";
     if (wantsOperand && !/^[(,]$/.test(left) && CLOSES.test(right)) return right;
+    if (NEXT_STATEMENT.test(`${left} ${right}`)) return left;
     if (right === "::" || (left === "," && right === ",")) return right;
     const endsOperand = /string|number/.test(before?.type ?? "") || isName(before) || left === ")";
     const startsOperand = isName(token) || token?.type === "number";
