@@ -15,7 +15,6 @@ import {
   type Step,
 } from "./migration.js";
 import { type ModuleSurface, readSurface } from "./module-surface.js";
-import { plainCalls } from "./module-syntax.js";
 import { outlineCalls } from "./outline.js";
 
 const FACTS = ["revision", "downRevision", "down_revision", "description", "environments"];
@@ -34,8 +33,7 @@ export async function readModuleFile(file: string, importer: ModuleImporter): Pr
 
   const program = (direction: Direction, dialect: Dialect): Program | undefined => {
     if (!names.includes(direction)) return undefined;
-    const syntax = surface.syntax();
-    const calls = plainCalls(syntax.exports.get(direction) ?? null, syntax);
+    const calls = surface.plainCalls(direction);
     const stepsOf = (found: readonly Call[]): Step[] =>
       inFile(file, () => found.flatMap((call) => stepsOfCall(call, dialect)));
     if (calls) return { kind: "plain", file, source: text, steps: stepsOf(calls) };
@@ -44,6 +42,7 @@ export async function readModuleFile(file: string, importer: ModuleImporter): Pr
       file,
       source: text,
       outline() {
+        const syntax = surface.syntax();
         const outline = outlineCalls(syntax.exports.get(direction) ?? null, syntax);
         return { file, source: text, steps: stepsOf(outline.calls), gap: outline.gap };
       },

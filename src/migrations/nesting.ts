@@ -32,6 +32,12 @@ interface Level {
 
 /** Throws if a module is nested beyond the limits. Otherwise gives the line where it is deepest. */
 export function checkNesting(file: string, text: string): () => number {
+  // Each level takes a character, so most migrations are too short to need a scan.
+  const isShort = text.length <= MAX_CHAIN && text.split(/[([{]/).length <= MAX_BRACKETS;
+  return isShort ? () => measure(file, text)() : measure(file, text);
+}
+
+function measure(file: string, text: string): () => number {
   const lineAt = (offset: number): number => text.slice(0, offset).split("\n").length;
   let deepest = { depth: 0, offset: 0 };
   scan(text, (brackets, chain, offset) => {

@@ -94,7 +94,7 @@ export class Fleet {
             "not_found",
             `No database of ${connection.target.instancePath} matches "${entry}"`,
             {
-              hint: `${others} Correct database_id, or list the ids.`,
+              hint: `${others} Correct database_id, or list the ids${connection.target.emulator ? ", which `spanshift upgrade` then creates" : ""}.`,
             },
           );
         });

@@ -5,7 +5,7 @@ import type { Session } from "./session.js";
 
 /** What the emulator keeps no trace of, as seen on version 1.5.28. */
 export const EMULATOR_DUMP_LIMITS =
-  "The emulator leaves proto descriptors, vector lengths, synonyms, search index clauses and index filters out of its schema.";
+  "The emulator leaves proto descriptors, vector lengths, synonyms, search index clauses, index filters and PostgreSQL's SQL SECURITY DEFINER out of its schema.";
 
 /** The database's schema as DDL, without the statements about the tables named in `without`. */
 export async function dumpSchema(
@@ -70,7 +70,8 @@ function withKeysAfterTheirTables(statements: readonly string[]): string[] {
   return [...inline, ...later];
 }
 
-/** The emulator omits CREATE SCHEMA, calls every generated column stored, and every index plain. */
+/** The emulator omits CREATE SCHEMA, calls every generated column stored and every index plain, and
+ * shows of a change stream only the options that were set last. */
 async function mendEmulatorDump(
   connection: Connection,
   statements: readonly string[],
@@ -82,16 +83,34 @@ async function mendEmulatorDump(
         FROM information_schema.columns WHERE is_stored = 'NO'
       UNION ALL SELECT 'search', LTRIM(table_schema || '.' || index_name, '.'), ''
         FROM information_schema.index_columns WHERE spanner_type = 'TOKENLIST'
+      UNION ALL SELECT 'option', change_stream_name, option_name || " = '" || option_value || "'"
+        FROM information_schema.change_stream_options
       ORDER BY 2`,
   });
   const facts = new Set(rows.map((row) => row.join(" ")));
   const mended = statements.map((sql) => {
     const cursor = new Cursor(sql, "googlesql");
-    const kind = cursor.accept("CREATE TABLE", "CREATE INDEX", "CREATE SCHEMA");
+    const kind = cursor.accept(
+      "CREATE TABLE",
+      "CREATE INDEX",
+      "CREATE SCHEMA",
+      "CREATE CHANGE STREAM",
+    );
     const name = cursor.name();
     facts.delete(`schema ${kind === "CREATE SCHEMA" && name} `);
     if (kind === "CREATE INDEX" && facts.has(`search ${name} `))
       return sql.replace("INDEX", "SEARCH INDEX");
+    if (kind === "CREATE CHANGE STREAM") {
+      const earlier = rows
+        .flatMap(([fact, stream, option]) =>
+          fact === "option" && stream === name ? String(option) : [],
+        )
+        .filter((option) => !sql.includes(` ${option.split(" ")[0]} = `));
+      return sql.replace(
+        /OPTIONS \( /,
+        (start) => start + earlier.map((option) => `${option}, `).join(""),
+      );
+    }
     if (kind !== "CREATE TABLE") return sql;
     return sql.replace(
       /^( {2}`?(\w+)`? (\S+) (?:NOT NULL )?AS \([\s\S]*?\)) STORED,$/gm,

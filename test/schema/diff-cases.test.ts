@@ -30,6 +30,7 @@ describe("no difference", () => {
     ],
     ...[
       ["90 days", "3 MONTHS"],
+      ["3 days", "P3D"],
       ["31 days", "1 MONTHS 24 HOURS"],
       ["365 days", "12 MONTHS 5 DAYS"],
     ].map((pair) =>

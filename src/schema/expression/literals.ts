@@ -158,7 +158,9 @@ const UNITS: readonly (readonly [RegExp, 0 | 1 | 2, number])[] = [
 
 function interval(text: string): [months: number, days: number, seconds: number] | undefined {
   const total: [number, number, number] = [0, 0, 0];
-  const rest = text
+  // ISO 8601, whose "m" means months before the "t" and minutes after it.
+  const [, date, time = ""] = /^p([\d.ymwd]*)(?:t([\d.hms]+))?$/.exec(text) ?? [];
+  const rest = (date === undefined ? text : `${date.replace("m", "mon")}${time}`)
     .replace(/(-?)(\d+):(\d+)(?::([\d.]+))?/, (_, sign, h, m, s = 0) => {
       total[2] += (sign ? -1 : 1) * ((+h * 60 + +m) * 60 + +s);
       return "";
