@@ -71,6 +71,7 @@ const EMULATOR_GAP_SQL =
 
 /** Whether the emulator refused `sql` for lack of a feature that real Spanner may have. */
 export function isEmulatorGap(error: RpcError, sql: string): boolean {
+  if (unknownTypeIn(error)) return false;
   return (
     hasStatus(error, "INTERNAL", "UNIMPLEMENTED") ||
     EMULATOR_GAP_ERROR.test(error.message) ||
@@ -78,6 +79,13 @@ export function isEmulatorGap(error: RpcError, sql: string): boolean {
     (/syntax error/i.test(error.message) && EMULATOR_GAP_SQL.test(sql)) ||
     (/\buuid\b/i.test(error.message) && /type|syntax error/i.test(error.message))
   );
+}
+
+/** A type that real Spanner lacks too, for which the emulator gives the errors of a missing feature. */
+function unknownTypeIn({ message }: RpcError): string | undefined {
+  const type = /type: NONE\s+proto_type_name: "(.+?)"|^Type <(.+?)> is not supported/.exec(message);
+  const name = type?.[1] ?? type?.[2];
+  return /^(uuid|interval|(spanner\.)?tokenlist)$/i.test(name ?? "") ? undefined : name;
 }
 
 const PLACEMENT_LIMIT = /\bplacement\b|only statement in (the|a) transaction/i;
@@ -95,6 +103,8 @@ export function adviceOn(
   ) {
     return "Give the type in the same statement: ALTER COLUMN c TYPE …, ALTER COLUMN c SET NOT NULL.";
   }
+  const type = unknownTypeIn(error);
+  if (type) return `${type} is none of Spanner's types, nor in the database's proto bundle.`;
   if (target.emulator && isEmulatorGap(error, sql)) {
     return (
       "This looks like a limit of the emulator, which real Spanner may not have. To skip the " +

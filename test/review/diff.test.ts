@@ -348,6 +348,11 @@ withEmulator("verify", () => {
     });
   });
 
+  test("does not take a mistyped type for a limit of the emulator", async () => {
+    const project = new Project().sql("1", "CREATE TABLE t (id INT46) PRIMARY KEY (id)");
+    expect((await verify(project.options)).failure).toMatchObject({ revision: "1" });
+  });
+
   test("goes on past what the emulator lacks, and says so", async () => {
     const project = new Project()
       .table("1")

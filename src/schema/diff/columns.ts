@@ -1,5 +1,5 @@
 import { hasTree } from "../expression/parser.js";
-import { VIA_NEW_COLUMN, whyNotAlterable } from "../judge/columns.js";
+import { VIA_NEW_COLUMN, whyNotAlterable } from "../judge/column-changes.js";
 import { type Column, columnOf, isKeyColumn, type Table, type Text } from "../model.js";
 import { changedAspects, type Need, needsOf } from "../needs.js";
 import { allowsCommitTimestamp, optionChanges } from "../options.js";

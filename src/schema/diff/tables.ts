@@ -1,4 +1,4 @@
-import { VIA_NEW_TABLE } from "../judge/columns.js";
+import { VIA_NEW_TABLE } from "../judge/column-changes.js";
 import { inSchemaOf } from "../judge/names.js";
 import { columnOf, type Index, type Table } from "../model.js";
 import { type Need, needsOf } from "../needs.js";

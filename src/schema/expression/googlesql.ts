@@ -1,15 +1,23 @@
 // From bq2cst's concrete tree to ours. Whatever is not fully understood gives no tree at all.
 import { createRequire } from "node:module";
 import type { Token } from "../../sql/lexer.js";
+import {
+  aliasOf,
+  all,
+  type Cst,
+  nameIn,
+  one,
+  optional,
+  otherRoles,
+  pathOf,
+  requireOnly,
+  requireSound,
+  typeOf,
+  word,
+} from "./cst.js";
 import { MARK, misplacedToken, respell } from "./googlesql-spelling.js";
 import { readGoogleLiteral } from "./literals.js";
 import { type Expression, NoTree, operation, type Query, type Source, value } from "./tree.js";
-
-interface Cst {
-  readonly node_type: string;
-  readonly token: { readonly literal: string } | null;
-  readonly children: Readonly<Record<string, { Node?: Cst; NodeVec?: Cst[] } | undefined>>;
-}
 
 const require = createRequire(import.meta.url);
 let bq2cst: { parse(sql: string): Cst[] } | undefined;
@@ -39,78 +47,6 @@ export function parseGoogleSql(tokens: readonly Token[], isQuery: boolean): Expr
   return isQuery
     ? { kind: "subquery", query: reader.query(statement) }
     : reader.expression(one(statement, "exprs"));
-}
-
-/** Roles whose token it takes without a look. Each must be the keyword that it is named after. */
-const KEYWORD_ROLES = ["then", "end", "and", "by", "as"];
-
-function requireSound(node: Cst): void {
-  if (node.node_type === "Unknown") throw new NoTree();
-  for (const role in node.children) {
-    for (const child of all(node, role)) {
-      const isWrong =
-        role === "rparen"
-          ? !/^[)\]>]$/.test(word(child))
-          : KEYWORD_ROLES.includes(role) && word(child) !== role.toUpperCase();
-      if (isWrong) throw new NoTree();
-      requireSound(child);
-    }
-  }
-}
-
-function all(node: Cst | undefined, role: string): Cst[] {
-  const child = node?.children[role];
-  return child?.NodeVec ?? (child?.Node ? [child.Node] : []);
-}
-
-function optional(node: Cst | undefined, role: string): Cst | undefined {
-  return all(node, role)[0];
-}
-
-function one(node: Cst | undefined, role: string): Cst {
-  const child = optional(node, role);
-  if (!child) throw new NoTree();
-  return child;
-}
-
-function word(node: Cst | undefined): string {
-  return node?.token?.literal.toUpperCase() ?? "";
-}
-
-function nameIn(node: Cst): string {
-  return node.token?.literal.replace(/^`|`$/g, "") ?? "";
-}
-
-function aliasOf(node: Cst | undefined): string | undefined {
-  const alias = optional(node, "alias");
-  return alias && nameIn(alias);
-}
-
-/** Roles that are punctuation, or that the parent node reads. */
-const OUTSIDE = ["comma", "rparen", "as", "alias", "order", "null_order"];
-
-function otherRoles(node: Cst, ...known: readonly string[]): string[] {
-  return Object.keys(node.children)
-    .filter((role) => !known.includes(role) && !OUTSIDE.includes(role))
-    .sort();
-}
-
-function requireOnly(node: Cst, ...known: readonly string[]): void {
-  if (otherRoles(node, ...known).length > 0) throw new NoTree();
-}
-
-function pathOf(node: Cst): string[] | undefined {
-  if (node.node_type === "Identifier") return [nameIn(node)];
-  const start = node.node_type === "DotOperator" && pathOf(one(node, "left"));
-  const last = optional(node, "right");
-  return start && last?.node_type === "Identifier" ? [...start, nameIn(last)] : undefined;
-}
-
-function typeOf(node: Cst): string {
-  const element = optional(optional(node, "type_declaration"), "type");
-  if (word(node) === "ARRAY" && element) return `${typeOf(element)}[]`;
-  const parts = otherRoles(node).flatMap((role) => all(node, role).map(typeOf));
-  return `${nameIn(node).toUpperCase()}${parts.length > 0 ? `(${parts})` : ""}`;
 }
 
 /** Functions that take a keyword, such as DAY, and in which place. */

@@ -8,11 +8,11 @@ import { usesOf } from "../needs.js";
 import { parseDdl } from "../parse/statement.js";
 import type { Schema } from "../schema.js";
 import { refusalsOf } from "./changes.js";
-import { stillInUse } from "./columns.js";
+import { stillInUse } from "./column-changes.js";
 import { faultsOf, lacks } from "./objects.js";
 import { type Refusal, refusals } from "./refusal.js";
+import { tablesUnder } from "./relations.js";
 import { mistakesIn, syntaxError } from "./syntax.js";
-import { tablesUnder } from "./tables.js";
 
 interface Settings {
   /** What the statement does, if the caller has parsed it. */

@@ -18,17 +18,17 @@ import { usesOf } from "../needs.js";
 import { optionChanges } from "../options.js";
 import { referencesOf } from "../references.js";
 import type { Schema } from "../schema.js";
-import { alterColumnRefusals, breaks, stillInUse, VIA_NEW_TABLE } from "./columns.js";
+import { alterColumnRefusals, breaks, stillInUse, VIA_NEW_TABLE } from "./column-changes.js";
 import {
   alreadyExists,
   holdersOf,
   inSchemaOf,
+  repeatedIn,
   unknownColumn,
   unknownObject,
   wrongCase,
 } from "./names.js";
 import { invalid, type Refusal, refusals, type Verdict } from "./refusal.js";
-import { repeatedIn } from "./tables.js";
 
 type Of<Action extends Change["action"]> = Change & { action: Action };
 

@@ -1,145 +1,185 @@
-// Which changes Spanner can make to a column that exists.
-import { listSome } from "../../base/words.js";
-import { meaningOfView, meaningOver } from "../expression/meaning.js";
-import { type Column, isKeyColumn, type Name, type Table, type View } from "../model.js";
-import { changedAspects, describeNeeder, type Need, usesOf } from "../needs.js";
-import { sameGeneration } from "../sameness.js";
+// What must hold for a column's definition, and for the expressions of a table.
+import { didYouMean } from "../../base/words.js";
+import { meaningOf } from "../expression/meaning.js";
+import { type Column, columnOf, type Table, type Text } from "../model.js";
+import { allowsCommitTimestamp } from "../options.js";
 import type { Schema } from "../schema.js";
-import { isConvertible } from "../types.js";
-import { type Refusal, refusals } from "./refusal.js";
+import { BASE_TYPES, isBuiltIn, LONGEST, typeName } from "../types.js";
+import { meaningFaults } from "./expressions.js";
+import { capitalised, invalid, type Refusal, type Verdict } from "./refusal.js";
 
-export const VIA_NEW_TABLE =
-  "Create a table under another name, copy the rows with ctx.backfill, move the application to it, and drop the old one.";
-export const VIA_NEW_COLUMN =
-  "Add a column under another name, fill it, move the application to it, and drop the old one.";
-
-/** Why no ALTER COLUMN gets from one definition to the other, whatever else is dropped first. */
-export function whyNotAlterable(
-  schema: Schema,
-  table: Table,
-  old: Column,
-  next: Column,
-): { rule: "key-change" | "type-change"; reason: string } | undefined {
-  const aspects = changedAspects(old, next).filter((aspect) => aspect !== "timestamps");
-  if (isKeyColumn(table, old.name) && aspects.length > 0) {
-    if (aspects.includes("nullability"))
-      return { rule: "key-change", reason: "a key column cannot gain or lose NOT NULL" };
-    if (usesOfColumn(schema, table, old.name).some(({ part }) => part && "parent" in part)) {
-      const reason =
-        "a key column that a parent and its child table share cannot change its type or length";
-      return { rule: "key-change", reason };
-    }
-  }
-  const reason =
-    (!isConvertible(old.type, next.type) &&
-      `Spanner cannot convert ${old.type.sql} to ${next.type.sql}`) ||
-    (Boolean(old.generated) !== Boolean(next.generated) &&
-      "Spanner cannot change whether this column is generated") ||
-    (Boolean(old.identity) !== Boolean(next.identity) &&
-      "Spanner cannot make a column an identity column, nor undo that") ||
-    (next.notNull &&
-      !old.notNull &&
-      next.type.array &&
-      "Spanner cannot add NOT NULL to an array column");
-  return reason ? { rule: "type-change", reason } : undefined;
+export function canBeKey({ type }: Column, { dialect }: Schema): boolean {
+  const unfit = dialect === "postgresql" ? /^(JSON|TOKENLIST|NUMERIC)$/ : /^(JSON|TOKENLIST)$/;
+  return !type.array && !unfit.test(type.base);
 }
 
-function usesOfColumn(schema: Schema, table: Table, name: Name): Need[] {
-  return [table.name, ...(table.synonym ? [table.synonym] : [])]
-    .flatMap((known) => usesOf(schema, known))
-    .filter(({ column, place }) => column?.key === name.key && place !== "guess");
+/** Most columns are a name and a sound type, and need no closer look. */
+export function isPlain({
+  type,
+  options,
+  default: value,
+  onUpdate,
+  generated,
+  identity,
+}: Column): boolean {
+  const hasClause = value || onUpdate || generated || identity || options.size > 0;
+  const fits =
+    type.length === Infinity || (type.length >= 1 && type.length <= (LONGEST[type.base] ?? 0));
+  return !hasClause && fits && isBuiltIn(type) && type.vectorLength === undefined;
 }
 
-export function stillInUse(what: string, uses: readonly Need[]): Refusal | undefined {
-  if (uses.length === 0) return undefined;
-  return {
-    rule: "still-in-use",
-    message: `Spanner cannot ${what} while it is needed by ${listSome([...new Set(uses.map(describeNeeder))])}.`,
-    fix: "Drop or change what needs it first.",
-    basis: uses.map(({ by }) => by.name),
-  };
-}
-
-export function alterColumnRefusals(
-  schema: Schema,
-  table: Table,
-  old: Column,
-  next: Column,
-): Refusal[] {
-  const title = `${table.name.text}.${old.name.text}`;
-  const impossible = (rule: Refusal["rule"], reason: string, fix: string): Refusal => ({
-    rule,
-    message: `${title}: ${reason}.`,
-    fix,
-    basis: [table.name],
-  });
-  const obstacle = whyNotAlterable(schema, table, old, next);
-  if (obstacle)
-    return [
-      impossible(
-        obstacle.rule,
-        obstacle.reason,
-        obstacle.rule === "key-change" ? VIA_NEW_TABLE : VIA_NEW_COLUMN,
+export function columnFaults(column: Column, table: Table, schema: Schema): Verdict[] {
+  const { type, generated, identity, default: value } = column;
+  const title = `${table.name.text}.${column.name.text}`;
+  const fault = (problem: string, fix: string): Refusal =>
+    invalid(`${title} ${problem}.`, fix, table.name);
+  const stamped = allowsCommitTimestamp(column);
+  const isPending = Boolean(
+    value?.tokens.some(
+      ({ type, text }) => type !== "string" && /^"?PENDING_COMMIT_TIMESTAMP/i.test(text),
+    ),
+  );
+  const isProto =
+    schema.dialect === "googlesql" &&
+    (type.base.includes(".") || schema.get("PROTO TYPE", { key: type.base }));
+  const limit = LONGEST[type.base] ?? Infinity;
+  const virtual = generated && !generated.stored;
+  return [
+    !isBuiltIn(type) &&
+      !isProto &&
+      invalid(
+        `Spanner has no type ${type.sql}, which ${title} has.${schema.dialect === "googlesql" ? didYouMean(type.base, BASE_TYPES) : ""}`,
+        "Use one of Spanner's types.",
       ),
-    ];
-
-  const aspects = changedAspects(old, next);
-  const regenerated =
-    old.generated &&
-    (aspects.includes("type") || !sameGeneration(old, next, [table, table], [schema, schema]));
-  if (aspects.length === 0 && !regenerated) return [];
-  const uses = usesOfColumn(schema, table, old.name);
-  if (regenerated) {
-    const isFree =
-      !old.generated?.stored &&
-      !next.generated?.stored &&
-      !uses.some(({ by }) => by.kind === "INDEX");
-    if (!isFree || aspects.includes("type"))
-      return [
-        impossible(
-          "type-change",
-          "Spanner cannot change how a stored or indexed column is generated, nor any generated column's type",
-          "Drop the column and add it again.",
+    (type.length < 1 || (type.length > limit && type.length !== Infinity)) &&
+      fault(`has a length outside 1 to ${limit}`, "Use another."),
+    type.vectorLength !== undefined &&
+      !/^FLOAT\d+\[\]$/.test(typeName(type)) &&
+      fault("has a vector length, and is no array of floats", "Remove the length."),
+    [value, generated, identity].filter(Boolean).length > 1 &&
+      fault("can have only one of a default, an expression and an identity", "Remove the others."),
+    identity &&
+      typeName(type) !== "INT64" &&
+      fault("is an identity column, and no integer", "Change its type."),
+    identity && sequenceKindFault(identity.has("sequence_kind"), title, schema),
+    stamped &&
+      !/^(TIMESTAMP|INT64)$/.test(typeName(type)) &&
+      fault("allows commit timestamps, and is no TIMESTAMP", "Remove the option."),
+    stamped &&
+      (generated || (value && !isPending)) &&
+      fault(
+        "allows commit timestamps, so only the pending commit timestamp can fill it",
+        "Remove its default or expression.",
+      ),
+    isPending &&
+      !stamped &&
+      fault(
+        "has the commit timestamp as its default, and does not allow one",
+        "Allow commit timestamps first.",
+      ),
+    column.onUpdate && !value && fault("has ON UPDATE and no default", "Give it the same default."),
+    virtual &&
+      column.notNull && {
+        ...fault(
+          "is generated and not stored, so it cannot be NOT NULL",
+          "Store it, or let it be NULL.",
         ),
-      ];
-  }
-  const altered = {
-    ...table,
-    columns: table.columns.map((column) => (column === old ? next : column)),
-  };
-  const blocking = uses.filter(
-    ({ by, pins }) =>
-      pins?.some((aspect) => aspects.includes(aspect)) &&
-      (by.kind !== "VIEW" || breaks(by, altered, schema)),
-  );
-  const derived = blocking.find(({ part }) => aspects.includes("type") && part && "type" in part);
-  const what = aspects.includes("type")
-    ? `the type of ${title}`
-    : aspects.includes("nullability")
-      ? `whether ${title} may be NULL`
-      : title;
-  return refusals(
-    derived
-      ? impossible(
-          "type-change",
-          `the ${describeNeeder(derived)} depends on its type`,
-          "Drop that column first, and add it again afterwards.",
-        )
-      : stillInUse(`change ${what}`, blocking),
+        doubt: "docs",
+      },
+    virtual &&
+      type.length !== Infinity && {
+        ...fault(
+          "is generated and not stored, so it cannot have a length",
+          "Store it, or use the greatest length.",
+        ),
+        doubt: "docs",
+      },
+    ...(value ? defaultFaults(value, column, table, schema) : []),
+    ...(generated
+      ? derivedFaults(generated.expression, column, `generated column ${title}`, table, schema)
+      : []),
+    generated &&
+      dependsOnItself(column, table, schema) &&
+      fault("is generated from itself", "Break the cycle."),
+  ];
+}
+
+export function sequenceKindFault(hasKind: boolean, title: string, schema: Schema): Verdict {
+  return (
+    !hasKind &&
+    !schema.options.has("default_sequence_kind") && {
+      ...invalid(
+        `${title} names no kind of sequence, and nothing before this sets default_sequence_kind.`,
+        "Add BIT_REVERSED_POSITIVE, or set that option of the database first.",
+      ),
+      doubt: "absent",
+    }
   );
 }
 
-/** Whether a view would fail, or have columns of other types, if one of its sources were replaced. */
-export function breaks(view: View, source: Table | View, schema: Schema): boolean {
-  const find = (name: Name): Table | View | undefined => {
-    const found = schema.relation(name);
-    return found?.name.key === source.name.key ? source : found;
-  };
-  const [before, after] = [meaningOfView(view, schema), meaningOver(view, find, schema)];
-  const typeOf = (name: string): string | undefined =>
-    after.outputs?.find((output) => output.name === name)?.type;
-  return (
-    after.clashes.length > before.clashes.length ||
-    Boolean(before.outputs?.some(({ name, type }) => type && typeOf(name) && typeOf(name) !== type))
-  );
+function defaultFaults(value: Text, column: Column, table: Table, schema: Schema): Verdict[] {
+  const meaning = meaningOf(value, table, schema, column);
+  const title = `the default of ${table.name.text}.${column.name.text}`;
+  const read = meaning.reads.find((some) => some.column)?.column;
+  return [
+    meaning.traits.has("subquery") &&
+      invalid(`${capitalised(title)} has a subquery.`, "Use a constant."),
+    read &&
+      invalid(
+        `${capitalised(title)} uses ${read.text} as a column.`,
+        "Put text in single quotes; or use a generated column.",
+      ),
+    ...meaningFaults(meaning, title, table.name),
+  ];
+}
+
+/** A check or a generated column. */
+export function derivedFaults(
+  text: Text,
+  wanted: Column | "BOOL",
+  title: string,
+  table: Table,
+  schema: Schema,
+): Verdict[] {
+  const meaning = meaningOf(text, table, schema, wanted);
+  const fault = (problem: string, fix: string): Refusal =>
+    invalid(`${capitalised(title)} ${problem}.`, fix, table.name);
+  if (meaning.traits.has("subquery"))
+    return [fault("has a subquery", "Use only the columns of its own row.")];
+  const columns = meaning.reads.flatMap(({ column }) => column ?? []);
+  const stamped = columns
+    .map((name) => columnOf(table, name))
+    .find((column) => column && allowsCommitTimestamp(column));
+  const chained =
+    wanted !== "BOOL" &&
+    schema.dialect === "postgresql" &&
+    columns.find((name) => columnOf(table, name)?.generated);
+  const isVirtual = wanted !== "BOOL" && !wanted.generated?.stored;
+  return [
+    ...meaningFaults(meaning, title, table.name),
+    meaning.traits.has("volatile") &&
+      !isVirtual &&
+      fault("calls a function whose result changes", "Use only the columns of its own row."),
+    stamped &&
+      fault(`uses ${stamped.name.text}, which allows commit timestamps`, "Use another column."),
+    chained &&
+      fault(
+        `uses the generated column ${chained.text}, which PostgreSQL does not allow`,
+        "Repeat that column's expression.",
+      ),
+    wanted === "BOOL" &&
+      meaning.parsed &&
+      columns.length === 0 &&
+      fault("uses no column", "Remove it."),
+  ];
+}
+
+function dependsOnItself(column: Column, table: Table, schema: Schema): boolean {
+  const inputs = ({ generated }: Column): Column[] =>
+    (generated ? meaningOf(generated.expression, table, schema).reads : []).flatMap(
+      (read) => (read.column && columnOf(table, read.column)) || [],
+    );
+  const reached = new Set(inputs(column));
+  for (const input of reached) for (const next of inputs(input)) reached.add(next);
+  return reached.has(column);
 }

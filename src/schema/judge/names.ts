@@ -137,3 +137,8 @@ export function unmet(need: Need, schema: Schema): Verdict {
     )
   );
 }
+
+export function repeatedIn(names: readonly Name[]): Name | undefined {
+  const seen = new Set<string>();
+  return names.find(({ key }) => seen.has(key) || !seen.add(key));
+}

@@ -16,10 +16,12 @@ import { type Need, needsOf } from "../needs.js";
 import { optionValue } from "../options.js";
 import type { Schema } from "../schema.js";
 import { typeName } from "../types.js";
+import { canBeKey, sequenceKindFault } from "./columns.js";
 import { meaningFaults, viewFaults } from "./expressions.js";
-import { unmet } from "./names.js";
+import { repeatedIn, unmet } from "./names.js";
 import { capitalised, invalid, type Refusal, refusals, type Verdict } from "./refusal.js";
-import { canBeKey, prefixMismatch, repeatedIn, sequenceKindFault, tableFaults } from "./tables.js";
+import { prefixMismatch } from "./relations.js";
+import { tableFaults } from "./tables.js";
 
 /** `settled` are the parts of a table that earlier statements defined, and that are not looked at. */
 export function faultsOf(
