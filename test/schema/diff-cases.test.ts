@@ -30,6 +30,7 @@ describe("no difference", () => {
     ],
     ...[
       ["90 days", "3 MONTHS"],
+      ["3 days", "P3D"],
       ["31 days", "1 MONTHS 24 HOURS"],
       ["365 days", "12 MONTHS 5 DAYS"],
     ].map((pair) =>
@@ -65,6 +66,55 @@ describe("no difference", () => {
     [
       `${pots()} GRANT SELECT ON ALL TABLES IN SCHEMA default TO ROLE r`,
       `${pots()} GRANT SELECT ON TABLE Pots TO ROLE r`,
+    ],
+    [
+      pgPots(
+        `a int[4], b int ARRAY[4], c pg_catalog.int8, d "text", e char varying(3), f dec, v float[] NOT NULL VECTOR LENGTH 2`,
+      ),
+      pgPots(
+        "a bigint[], b bigint[], c bigint, d text, e varchar(3), f numeric, v float8[] VECTOR LENGTH 2 NOT NULL",
+      ),
+    ],
+    [
+      `${pgPots("a int NOT NULL NOT DEFERRABLE, b int, c int, FOREIGN KEY (a) REFERENCES pots (id) MATCH SIMPLE ON DELETE CASCADE INITIALLY IMMEDIATE", "WITHOUT OIDS")}
+        ALTER TABLE pots * DROP c RESTRICT; CREATE UNIQUE INDEX i ON pots * (b) NULLS DISTINCT`,
+      `${pgPots("a int NOT NULL REFERENCES pots (id) ON DELETE CASCADE, b int")} CREATE UNIQUE INDEX i ON pots (b)`,
+    ],
+    ["", "SECURITY INVOKER"].map(
+      (security) => `${pgPots()} CREATE VIEW v ${security} AS SELECT id FROM pots`,
+    ),
+    [
+      pgPots("a text DEFAULT 'x' || NULL NOT NULL"),
+      pgPots("a text NOT NULL DEFAULT ('x' || NULL)"),
+    ],
+    [
+      pgPots("a int") +
+        view(
+          "v",
+          "SELECT a + 1, 'x'::text, CASE WHEN a > 1 THEN 1 ELSE id END, public.pots.a, text(a) AS t FROM pots",
+        ),
+      pgPots("a int") +
+        view(
+          "v",
+          `SELECT a + 1 AS "?column?", 'x'::text AS text, CASE WHEN a > 1 THEN 1 ELSE id END AS id, a, a::text AS t FROM pots`,
+        ),
+    ],
+    ["NULL", "NULL::bigint"].map(
+      (none) =>
+        pgPots() +
+        view(
+          "v",
+          `SELECT a FROM (SELECT ${none} AS a UNION ALL SELECT id FROM pots) x WHERE a > 1`,
+        ),
+    ),
+    ["Model > 1.", "(Model) > 1.0"].map((check) => pots(`Model FLOAT64, CHECK (${check})`)),
+    ["", " PROPERTIES (Id)"].map(
+      (properties) =>
+        `${pots()} ${view("V", "SELECT p.Id FROM Pots p")} CREATE PROPERTY GRAPH G NODE TABLES (V KEY (Id)${properties})`,
+    ),
+    [
+      "CREATE CHANGE STREAM C FOR ALL; GRANT EXECUTE ON TABLE FUNCTION READ_C TO ROLE r; DROP CHANGE STREAM C",
+      "",
     ],
   ])("%s and %s", async (a, b) => {
     expect(await between(a, b)).toMatchObject({ statements: [], obstacles: [], notes: [] });
@@ -208,6 +258,23 @@ describe("the statements", () => {
         /^GRANT/,
       ],
     ],
+    [
+      pots("A INT64") + GRAPH,
+      `${pots()} ${GRAPH}; ALTER TABLE Pots ADD COLUMN A INT64`,
+      ["CREATE OR REPLACE PROPERTY GRAPH Shelf NODE TABLES ( Pots LABEL Pots PROPERTIES (Id))"],
+    ],
+    [
+      pgPots("a int"),
+      `${pgPots()} ${view("v", "SELECT p.* FROM pots p")} ALTER TABLE pots ADD a int`,
+      ["CREATE VIEW v SQL SECURITY INVOKER AS SELECT p.id FROM pots p"],
+    ],
+    [
+      ...["p.Id", "p.Id, 1 AS A"].map(
+        (items) =>
+          `${pots()} ${view("V", `SELECT ${items} FROM Pots p`)} CREATE PROPERTY GRAPH G NODE TABLES (V KEY (Id))`,
+      ),
+      [/^CREATE OR REPLACE VIEW/, /^CREATE OR REPLACE PROPERTY GRAPH/],
+    ],
   ])("from %s to %s", async (a, b, statements) => {
     const result = await between(a, b);
     expect(result.obstacles).toEqual([]);
@@ -248,8 +315,23 @@ describe("a mistake in a file", () => {
     ["DESC)", "DESC) OPTIONS (locality_grup = 'a')", "Did you mean locality_group?"],
     ["DESC)", "DESC); ALTER SEQUENCE S SKIP RANGE 1, 2", "S is altered before it is created"],
     ["DESC)", "DESC); ALTER TABLE Pots DROP COLUMN Sise", "Pots has no column Sise"],
+    ["DESC)", "DESC); GRANT ELECT ON TABLE Pots TO ROLE r", "expected SELECT"],
+    [
+      "DESC)",
+      `DESC); ${view("V", "SELECT Pots.Id FROM Pots GRANT SELECT ON TABLE Pots TO ROLE r")}`,
+      'Syntax error in view V, at "GRANT"',
+    ],
   ])("is an error with its line: %s as %s", async (right, wrong, message) => {
     expect((await failure(between(SOUND, SOUND.replace(right, wrong)))).message).toMatch(message);
+  });
+
+  test.each([
+    pgPots("a int DEFAULT 1 b text DEFAULT 'x'"),
+    pgPots("a text DEFAULT NULL::text b text"),
+    pgPots("a text DEFAULT CAST(NULL AS text) b text"),
+    `${pgPots()} CREATE CHANGE STREAM c FOR pots; WITH (retention_period = '7d')`,
+  ])("is an error in PostgreSQL too: %s", async (sql) => {
+    expect((await failure(between("", sql))).message).toMatch("b.sql:1: ");
   });
 
   test.each([
@@ -257,6 +339,7 @@ describe("a mistake in a file", () => {
     ["(Name DESC)", "(Nmae DESC)", 'Did you mean "Name"'],
     ["Size INT64", "Size INT46", "Spanner has no type INT46"],
     ["UNIQUE INDEX", "SPARKLY INDEX", "named in what spanshift cannot parse"],
+    ["UNIQUE INDEX ByName", "INDEXByName", "may be declared in what spanshift cannot parse"],
     ["DESC)", "DESC) SPARKLY", "a clause that spanshift does not know"],
   ])("causes no statement: %s as %s", async (right, wrong, reason) => {
     expect(await between(SOUND, SOUND.replace(right, wrong))).toMatchObject({
@@ -281,6 +364,21 @@ describe("what cannot be parsed", () => {
     expect(sqlOf(await between(graphView("a"), graphView("A")))).toEqual([
       expect.stringMatching(/^CREATE OR REPLACE/),
     ]);
+  });
+
+  test.each([
+    pots(`CHECK (${"NOT ".repeat(390)}Id > 1)`),
+    pots(`CHECK (Id${".a".repeat(5000)} > 1)`),
+    pgPots(`CHECK (id${" IS NULL".repeat(5000)})`),
+    pgPots() + view("v", `SELECT 1 AS a FROM pots${", pots".repeat(5000)}`),
+  ])("leaves the parser in working order: %#", async (sql) => {
+    expect((await between(sql, sql)).same).toBe(true);
+    const table = dialectOf(sql) === "postgresql" ? pgPots : pots;
+    const checks = [`id > ${sql.length}`, `(id > ${sql.length})`];
+    expect(await between(...checks.map((check) => table(`CHECK (${check})`)))).toMatchObject({
+      same: true,
+      notes: [],
+    });
   });
 
   test("never causes a drop", async () => {

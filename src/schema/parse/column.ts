@@ -5,6 +5,7 @@ import { BASE_TYPES, LONGEST, POSTGRES_TYPES } from "../types.js";
 import { readOptionClause, readOptions, readSequenceClauses } from "./options.js";
 import {
   expect,
+  IMPLIED,
   NotUnderstood,
   readGroup,
   readInteger,
@@ -12,6 +13,7 @@ import {
   readNames,
   readText,
   requireEnd,
+  skipImplied,
   spell,
 } from "./text.js";
 
@@ -22,16 +24,23 @@ export function readType(cursor: Cursor): ColumnType {
   const postgres = cursor.dialect === "postgresql";
   let array = Boolean(cursor.accept("ARRAY <"));
   const isPackage = !postgres && cursor.sees(".", 1);
-  const spelling = isPackage
-    ? undefined
-    : cursor.accept(...(postgres ? POSTGRES_SPELLINGS : BASE_TYPES));
+  const spelling = postgres
+    ? acceptPostgresType(cursor)
+    : isPackage
+      ? undefined
+      : cursor.accept(...BASE_TYPES);
   if (!spelling && !/word|identifier/.test(cursor.peek()?.type ?? ""))
     throw new NotUnderstood(cursor, "a type");
   const base = (postgres ? POSTGRES_TYPES.get(spelling ?? "") : spelling) ?? readName(cursor).key;
   if (cursor.sees("<")) throw new NotUnderstood(cursor, "the end of the type");
   const size = readLength(cursor, base);
   if (array) expect(cursor, ">");
-  array ||= Boolean(cursor.accept("[ ]", "ARRAY"));
+  array ||= Boolean(cursor.accept("ARRAY"));
+  // PostgreSQL takes no notice of a size between the brackets.
+  if (cursor.sees("[ ]") || (postgres && cursor.sees("[") && cursor.sees("]", 2))) {
+    cursor.skip();
+    array = true;
+  }
   const vector = cursor.accept("VECTOR LENGTH")
     ? cursor.next()
     : array
@@ -45,6 +54,14 @@ export function readType(cursor: Cursor): ColumnType {
     vectorLength: vector && Number(vector.text),
     commitTimestamp: spelling === "SPANNER . COMMIT_TIMESTAMP",
   };
+}
+
+/** Its own types are also known by their names in the catalog, which may be quoted. */
+function acceptPostgresType(cursor: Cursor): string | undefined {
+  cursor.accept("PG_CATALOG .");
+  const quoted = /^"([a-z\d]+)"$/.exec(cursor.peek()?.text ?? "")?.[1]?.toUpperCase();
+  if (quoted && POSTGRES_TYPES.has(quoted) && cursor.next()) return quoted;
+  return cursor.accept(...POSTGRES_SPELLINGS);
 }
 
 function readLength(cursor: Cursor, base: string): number {
@@ -85,6 +102,8 @@ const CLAUSES = [
   "CHECK",
   "REFERENCES",
   "LOCALITY GROUP",
+  "VECTOR LENGTH",
+  ...IMPLIED,
 ];
 
 type Draft = { -readonly [Field in keyof Column]: Column[Field] };
@@ -99,7 +118,7 @@ export function readColumn(cursor: Cursor, name = readName(cursor)): ColumnDefin
   const constraints: Constraint[] = [];
   while (!cursor.done) {
     const constraintName = postgres && cursor.accept("CONSTRAINT") ? readName(cursor) : undefined;
-    if (readColumnClause(cursor, column)) continue;
+    if (skipImplied(cursor) || readColumnClause(cursor, column)) continue;
     if (cursor.accept("PRIMARY KEY")) key = { column: name, descending: false };
     else if (postgres && cursor.accept("CHECK"))
       constraints.push(readCheck(cursor, constraintName));
@@ -115,6 +134,8 @@ function readColumnClause(cursor: Cursor, column: Draft): boolean {
   const postgres = cursor.dialect === "postgresql";
   if (cursor.accept("NOT NULL")) column.notNull = true;
   else if (postgres && cursor.accept("NULL")) column.notNull = false;
+  else if (cursor.sees("DEFAULT") && "default" in column)
+    throw new NotUnderstood(cursor, "one default for each column, and a comma between columns");
   else if (cursor.accept("DEFAULT")) column.default = readValue(cursor);
   else if (cursor.accept("ON UPDATE")) column.onUpdate = readValue(cursor);
   else if (cursor.accept(postgres ? "GENERATED ALWAYS AS" : "AS")) {
@@ -127,7 +148,11 @@ function readColumnClause(cursor: Cursor, column: Draft): boolean {
     requireEnd(clauses, "BIT_REVERSED_POSITIVE, SKIP RANGE or START COUNTER WITH");
   } else if (cursor.accept("HIDDEN")) column.hidden = true;
   else if (cursor.accept("PLACEMENT KEY")) column.placementKey = true;
-  else {
+  else if (postgres && cursor.accept("VECTOR LENGTH")) {
+    const length = readInteger(cursor);
+    const sql = `${column.type.sql} VECTOR LENGTH ${length}`;
+    column.type = { ...column.type, sql, vectorLength: Number(length) };
+  } else {
     const options =
       !postgres && cursor.accept("OPTIONS") ? readOptions(cursor) : readOptionClause(cursor);
     if (!options) return false;
@@ -137,23 +162,36 @@ function readColumnClause(cursor: Cursor, column: Draft): boolean {
 }
 
 /** NULL in any of its spellings, which is the default of every column. */
-const NULL = /^[(\s]*(NULL[)\s]*(::[\w\s.[\]()]+)?|CAST\s*\(\s*NULL\s+AS\b[\w\s.<>[\]()]+)$/i;
+function isNull(cursor: Cursor): boolean {
+  while (cursor.accept("("));
+  const isCast = cursor.sees("CAST ( NULL AS") && cursor.next() && cursor.group();
+  if (!isCast && !cursor.accept("NULL")) return false;
+  while (cursor.accept(")"));
+  if (cursor.dialect === "postgresql" && cursor.accept("::")) readType(cursor);
+  while (cursor.accept(")"));
+  return cursor.done;
+}
 
 /** GoogleSQL puts a default in parentheses. PostgreSQL's runs until the next clause. */
 export function readValue(cursor: Cursor): Text | undefined {
   if (cursor.done) throw new NotUnderstood(cursor, "a value");
-  const value = readText(cursor.dialect === "googlesql" ? readGroup(cursor) : bareValue(cursor));
-  return NULL.test(value.sql) ? undefined : value;
+  const value = cursor.dialect === "googlesql" ? readGroup(cursor) : bareValue(cursor);
+  return isNull(value.copy()) ? undefined : readText(value);
 }
 
-/** Within CASE, the words that start clauses mean other things. */
+/** Within CASE and after an operator, the words that start clauses mean other things. */
 function bareValue(cursor: Cursor): Cursor {
   const start = cursor.position;
   let cases = 0;
+  let isOpen = false;
   do {
+    isOpen = cursor.peek()?.type === "symbol" && !cursor.sees("(") && !cursor.sees("[");
     cases += Number(cursor.sees("CASE")) - Number(cursor.sees("END"));
     cursor.skip();
-  } while (!cursor.done && (cases > 0 || !CLAUSES.some((clause) => cursor.sees(clause))));
+  } while (
+    !cursor.done &&
+    (cases > 0 || (isOpen && cursor.sees("NULL")) || !CLAUSES.some((clause) => cursor.sees(clause)))
+  );
   return cursor.over(start);
 }
 
@@ -181,9 +219,9 @@ function readReferences(
   expect(cursor, "REFERENCES");
   const table = readName(cursor);
   const referenced = cursor.sees("(") ? readNames(cursor) : [];
-  cursor.accept("ON UPDATE NO ACTION");
+  skipImplied(cursor);
   const cascade = readCascade(cursor);
-  cursor.accept("ON UPDATE NO ACTION");
+  skipImplied(cursor);
   const enforced = cursor.accept("NOT ENFORCED", "ENFORCED") !== "NOT ENFORCED";
   return { kind: "foreign key", name, columns, table, referenced, cascade, enforced };
 }
