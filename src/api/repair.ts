@@ -12,5 +12,7 @@ export async function repair(options: RepairOptions = {}): Promise<RepairResult>
   if (options.keep !== undefined && options.forget === undefined) {
     throw new SpanshiftError("usage", "--keep goes with --forget");
   }
-  return withInspection(options, (inspection) => repairHistory(inspection, options));
+  const target = chosen[0] && options[chosen[0]];
+  const reach = { target, backwards: true };
+  return withInspection(options, (inspection) => repairHistory(inspection, options), reach);
 }

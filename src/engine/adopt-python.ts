@@ -47,7 +47,7 @@ export async function adoptPython(
   await confirmPlan(session, options, { command: "adopt", changes: planned.changes });
 
   for (const { file, text } of twins) writeFileSync(file, text, { flag: "wx" });
-  const inspection = await inspect(session, await loadChain(config, emit));
+  const inspection = await inspect(session, await loadChain(config, emit), { adopting: true });
   for (const { migration, applied } of inspection.entries) {
     const edited =
       migration && applied && !applied.record && editedOriginal(migration, applied.checksum);

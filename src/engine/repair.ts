@@ -70,7 +70,7 @@ export async function repairHistory(
     REMEDY_NAMES.flatMap((key) => {
       const revision = options[key];
       // A repeatable migration's record outlasts an edit of its file, and the file itself.
-      if (key === "markReverted" && revision && now.state.repeatables.has(revision))
+      if (key === "markReverted" && revision && isOfRepeatable(now.state, revision))
         return markReverted({ revision, description: "", migration: undefined });
       return (
         (revision !== undefined && REMEDIES[key](findEntry(now, revision), now, options)) || []
@@ -78,6 +78,10 @@ export async function repairHistory(
     }),
   );
   return { ...result, problems };
+}
+
+function isOfRepeatable({ repeatables, progress }: State, revision: string): boolean {
+  return repeatables.has(revision) || progress.get(revision)?.checksum !== undefined;
 }
 
 function accept(entry: Entry, { session }: Inspection): Amendment | undefined {

@@ -74,7 +74,7 @@ function slug(description: string): string {
 const STALE_LOCK_MS = 20_000;
 
 /** Two runs at once would both link to the same head. */
-export async function withFolderLock<T>(folder: string, work: () => Promise<T>): Promise<T> {
+async function withFolderLock<T>(folder: string, work: () => Promise<T>): Promise<T> {
   const lock = join(folder, ".spanshift-new");
   for (;;) {
     try {

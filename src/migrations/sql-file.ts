@@ -19,7 +19,10 @@ export interface SqlSource {
 const HEADER_FIELD = /^(\s*(?:--|#|\/?\*)\s*([a-z_]+(?=\s*:)|@[\w.-]+)\s*[:=]?\s*)(.*)/i;
 
 export function readSqlSource(file: string): SqlSource {
-  const text = readTextFile(file, "invalid_migration");
+  return sqlSourceOf(file, readTextFile(file, "invalid_migration"));
+}
+
+export function sqlSourceOf(file: string, text: string): SqlSource {
   const header = new Map<string, { value: string; span: Span }>();
   let line = 0;
   let inBlockComment = false;

@@ -100,6 +100,6 @@ export function forAnyDatabase(statement: DraftStatement): DraftStatement {
   return { ...statement, sql, hasVariables: true };
 }
 
-function escapeVariables(sql: string): string {
+export function escapeVariables(sql: string): string {
   return sql.replace(VARIABLE, "\\$&");
 }

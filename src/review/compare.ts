@@ -22,6 +22,7 @@ import type { Options } from "../session/session.js";
 import { emitterOf, withSession } from "../session/session.js";
 import type { Unanalysed } from "./chain-schema.js";
 import { schemaAfter } from "./chain-schema.js";
+import { applyRepeatable, takeFrom } from "./repeatables.js";
 import { schemaInFile } from "./schema-file.js";
 
 export interface CompareOptions extends Options {
@@ -114,8 +115,26 @@ export async function findDrift(
     (step) => !connection.target.emulator || !isSkippedOnEmulator(step, dialect),
   );
   const actual = { schema: await liveSchema(session, state), unanalysed: [], config };
+  // A repeatable migration that is due again last ran with a text that is not known.
+  const due = chain.filter(
+    (it) => it.repeatable && state.repeatables.has(it.revision) && !ran.includes(it),
+  );
+  const read = readOptionsOf(config, dialect, state);
+  for (const migration of due)
+    takeFrom(
+      actual.schema,
+      applyRepeatable(migration, expected.schema.copy(), read),
+      expected.schema,
+    );
   const difference = await compare(expected, actual, config, options, describeDifference);
-  return { database: connection.target.info, ...difference };
+  const notes = due.map(
+    ({ revision }) => `Not compared, since it is due to run again: what ${revision} defines`,
+  );
+  return {
+    database: connection.target.info,
+    ...difference,
+    notes: [...difference.notes, ...notes],
+  };
 }
 
 export function driftOfAll(results: readonly DriftResult[]): Omit<DriftResult, "database"> {

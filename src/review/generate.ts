@@ -2,14 +2,17 @@ import { existsSync } from "node:fs";
 import { SpanshiftError } from "../base/errors.js";
 import { displayPath, indent } from "../base/words.js";
 import type { Config } from "../config/config.js";
+import { offlineOptionsOf, runsIn } from "../engine/plan/read-options.js";
+import { loadChain, versioned } from "../migrations/chain.js";
 import type { Content } from "../migrations/scaffold.js";
 import type { Difference } from "../schema/diff/diff.js";
 import { diffSchemas, isSame, nameNewConstraints } from "../schema/diff/diff.js";
 import { applyStatement } from "../schema/judge/apply.js";
-import { Schema } from "../schema/schema.js";
 import type { Options } from "../session/session.js";
 import { emitterOf } from "../session/session.js";
+import { schemaAfter } from "./chain-schema.js";
 import { historyTables, offlineSide } from "./compare.js";
+import { leaveToRepeatables } from "./repeatables.js";
 
 /** The statements that take the head of the chain to a declared schema, and back; undefined if it is there. */
 export async function generate(
@@ -21,10 +24,14 @@ export async function generate(
   const declared = (
     await offlineSide(path === "migrations" ? "./migrations" : path, config, options)
   ).schema;
-  const empty = { schema: new Schema(declared.dialect), unanalysed: [] };
-  const { schema: head, unanalysed } = existsSync(config.migrationsDir)
-    ? await offlineSide("migrations", config, options)
-    : empty;
+  const read = offlineOptionsOf(config);
+  const all = existsSync(config.migrationsDir) ? await loadChain(config, emitterOf(options)) : [];
+  const chain = all.filter((migration) => runsIn(migration, config));
+  const { schema: head, unanalysed } = await schemaAfter(versioned(chain), config, read);
+  for (const { file, object } of leaveToRepeatables(chain, head, declared, read))
+    warn(
+      `No migration is written for ${object}, which ${displayPath(file)} defines otherwise than ${path}. Edit that file.`,
+    );
   for (const { file, reason } of unanalysed)
     warn(`The result may be wrong, because of ${displayPath(file)}: ${reason}.`);
   nameNewConstraints(head, declared);

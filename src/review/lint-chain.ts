@@ -3,11 +3,13 @@ import type { Direction } from "../base/types.js";
 import { didYouMean } from "../base/words.js";
 import type { Config } from "../config/config.js";
 import { readOptionsOf, runsIn } from "../engine/plan/read-options.js";
+import { chainFor } from "../engine/plan/squashed.js";
 import type { Entry } from "../engine/plan/survey.js";
 import type { Chain } from "../migrations/chain.js";
 import { indexOfTarget } from "../migrations/chain.js";
 import type { Migration, Outline, ReadOptions } from "../migrations/migration.js";
 import { loadParser } from "../schema/expression/parser.js";
+import { REFUSAL_RULES } from "../schema/judge/refusal.js";
 import { type Finding, lint, RULE_NAMES, type Subject } from "../schema/lint/lint.js";
 import type { Session } from "../session/session.js";
 import type { State } from "../state/state.js";
@@ -51,19 +53,62 @@ export async function lintChain(
   // Files for a tool that has no downgrades are not blamed for that.
   const oneWay = !subjects.some(({ migration, reversible }) => migration.numbered && reversible);
   const judged = subjects.map((subject) =>
-    oneWay && subject.migration.numbered ? { ...subject, reversible: true } : subject,
+    (oneWay && subject.migration.numbered) || subject.migration.repeatable
+      ? { ...subject, reversible: true }
+      : subject,
   );
   await loadParser(options.dialect);
-  return { findings: lint(judged, options.dialect, config.ruleSeverities), unanalysed };
+  const findings = lint(withSecondRuns(judged), options.dialect, config.ruleSeverities);
+  return { findings: relevant(findings, chain), unanalysed };
+}
+
+/** Marks the findings on a repeatable migration's second run. No revision has a space. */
+const AGAIN = " again";
+
+/** A repeatable migration also has to work on a database that has run it before. */
+function withSecondRuns(subjects: readonly Subject[]): Subject[] {
+  const again = subjects
+    .filter(({ migration, reported }) => migration.repeatable && reported)
+    .map(({ migration, ...subject }) => ({
+      ...subject,
+      migration: { ...migration, revision: migration.revision + AGAIN },
+    }));
+  return [...subjects, ...again];
+}
+
+/** A squash runs only on an empty database, so advice about rows and readers is not for it. */
+function relevant(findings: readonly Finding[], [first]: Chain): Finding[] {
+  const squash = first?.squash && first.revision;
+  return findings.flatMap((finding): Finding | Finding[] => {
+    const { revision, rule, file, line, message } = finding;
+    if (revision === squash) return finding.severity === "error" ? finding : [];
+    if (!revision.endsWith(AGAIN)) return finding;
+    const isKnown = findings.some(
+      (other) =>
+        !other.revision.endsWith(AGAIN) &&
+        other.file === file &&
+        other.line === line &&
+        other.rule === rule,
+    );
+    if (isKnown || !REFUSAL_RULES.some((name) => name === rule)) return [];
+    return {
+      ...finding,
+      revision: revision.slice(0, -AGAIN.length),
+      severity: "warning",
+      message: `When this file runs again: ${message}`,
+      fix: "Use OR REPLACE, IF NOT EXISTS or IF EXISTS, or move the statement into a migration.",
+    };
+  });
 }
 
 /** The findings on the migrations of an upgrade's plan. */
 export async function lintPending(
   { config, dialect }: Session,
-  chain: Chain,
+  files: Chain,
   entries: readonly Entry[],
   state: State,
 ): Promise<Finding[]> {
+  const chain = await chainFor(files, config, state, { target: entries.at(-1)?.revision });
   const pending = new Set(entries.map(({ migration }) => migration));
   const old = chain.slice(0, config.checkSince ? indexOfTarget(chain, config.checkSince) + 1 : 0);
   for (const migration of old) pending.delete(migration);

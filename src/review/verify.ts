@@ -8,7 +8,7 @@ import { requireAdopted } from "../engine/plan/other-tools.js";
 import { requireSound } from "../engine/plan/problems.js";
 import { readOptionsOf } from "../engine/plan/read-options.js";
 import { downgradeRequest, upgradeRequest } from "../engine/plan/requests.js";
-import type { Chain } from "../migrations/chain.js";
+import { type Chain, versioned } from "../migrations/chain.js";
 import type { Migration } from "../migrations/migration.js";
 import { label } from "../migrations/migration.js";
 import type { Difference } from "../schema/diff/diff.js";
@@ -84,7 +84,9 @@ export async function verifyChain(
         let failure: VerifyResult["failure"] = null;
         for (const { migration, applied } of (await inspect(session, chain)).entries) {
           if (!migration || applied) continue;
-          failure = await roundTrip(migration, { session, chain, rehearsal });
+          failure = migration.repeatable
+            ? await runTwice(migration, { session, chain, rehearsal })
+            : await roundTrip(migration, { session, chain: versioned(chain), rehearsal });
           if (failure) break;
           verified.push(migration.revision);
           emitterOf(options)({ type: "notice", message: `verified ${label(migration)}` });
@@ -135,6 +137,27 @@ export function readOriginal(config: Config, chain: Chain, options: Options): Pr
       history: await copyOfHistory(session.connection, session.tables),
     };
   });
+}
+
+/** A repeatable migration has to work on a new database, and on one that has run it before. */
+async function runTwice(
+  migration: Migration,
+  { session, chain, rehearsal }: { session: Session; chain: Chain; rehearsal: Rehearsal },
+): Promise<VerifyResult["failure"]> {
+  const { revision, file } = migration;
+  for (const phase of ["upgrade", "second upgrade"] as const) {
+    const due = { ...migration, checksum: `${phase} of ${migration.checksum}` };
+    const request = upgradeRequest([...versioned(chain), due], {});
+    try {
+      await rehearsal.persist(() => migrate(session, request, { allowOutOfOrder: true }));
+    } catch (error) {
+      if (!(error instanceof SpanshiftError)) throw error;
+      if (error.code !== "migration_failed" && error.code !== "invalid_migration") throw error;
+      const lead = phase === "upgrade" ? "" : "It cannot run again, as it would after an edit. ";
+      return { revision, file, phase, message: lead + error.message, difference: null };
+    }
+  }
+  return null;
 }
 
 async function roundTrip(

@@ -16,6 +16,7 @@ import { redo } from "./redo.js";
 import { repair } from "./repair.js";
 import { reset } from "./reset.js";
 import { schema } from "./schema.js";
+import { squash } from "./squash.js";
 import { stamp } from "./stamp.js";
 import { status } from "./status.js";
 import { unlock } from "./unlock.js";
@@ -24,7 +25,7 @@ import { verify } from "./verify.js";
 
 export const COMMAND_GROUPS: Readonly<Record<string, readonly CommandSpec[]>> = {
   Everyday: [init, newMigration, upgrade, downgrade, status, current, history, schema],
-  "While developing": [emulator, reset, redo, rebase],
+  "While developing": [emulator, reset, redo, rebase, squash],
   "Before release": [check, verify, diff, drift],
   Recovery: [repair, stamp, unlock],
   "Moving in": [baseline, adopt, load],

@@ -1,0 +1,140 @@
+// Shortens a history. Some statements have to stay as they were written, and where they stood.
+// Each stretch of DDL between those becomes the difference that it makes, where that is proven.
+import type { Dialect } from "../../base/types.js";
+import type { Change } from "../../schema/change.js";
+import { diffSchemas } from "../../schema/diff/diff.js";
+import { applyStatement } from "../../schema/judge/apply.js";
+import type { Refusal } from "../../schema/judge/refusal.js";
+import { parseDdl } from "../../schema/parse/statement.js";
+import { Schema } from "../../schema/schema.js";
+import { idOf, objectsNamedIn, Rows, type Touch } from "./rows.js";
+import type { Original } from "./statements.js";
+
+/** A statement of the squash: one of the history's, or DDL that stands for some. */
+export type Line =
+  | { readonly generated: string }
+  | { readonly original: Original; readonly refusals?: readonly Refusal[] };
+
+export class Condenser {
+  /** What the statements so far have built. */
+  readonly schema: Schema;
+  /** Whether all of that is known to the model, and is the same on every database. */
+  isCertain = true;
+  readonly #rows: Rows;
+  readonly #lines: Line[] = [];
+  /** The objects that only the history's own statements may touch. */
+  readonly #frozen: Set<string>;
+  #start: Schema;
+  #stretch: Original[] = [];
+  #touched = new Set<string>();
+
+  /** `frozenTables` are the keys of their names. */
+  constructor(dialect: Dialect, frozenTables: Iterable<string>) {
+    this.schema = new Schema(dialect);
+    this.#start = this.schema.copy();
+    this.#rows = new Rows(this.schema);
+    this.#frozen = new Set([...frozenTables].map((key) => `TABLE ${key}`));
+  }
+
+  findsNothing(step: Original): boolean {
+    return this.#rows.findsNothing(step);
+  }
+
+  add(original: Original): void {
+    if (original.kind === "ddl") this.#addDdl(original);
+    else this.#rows.add(original);
+  }
+
+  finish(): Line[] {
+    this.#endStretch(this.schema);
+    return this.#lines;
+  }
+
+  #addDdl(original: Original): void {
+    const { schema } = this;
+    const { sql, hasVariables, skipOnEmulator } = original;
+    const before = schema.copy();
+    const changes = parseDdl(sql, schema.dialect);
+    let refusals: Refusal[] = [];
+    const undo = schema.recording(() => {
+      refusals = applyStatement(schema, sql, { changes }).filter(({ doubt }) => doubt !== "docs");
+    });
+    const now = new Map(schema.objects().map((object) => [idOf(object), object]));
+    const touches = [...undo].map(([id, old]): Touch => [old, now.get(id)]);
+
+    const isUnread = refusals.length > 0 || changes.some(({ action }) => action === "unknown");
+    const isOfDatabase = changes.some((change) => "kind" in change && change.kind === "DATABASE");
+    if (isUnread || skipOnEmulator || (hasVariables && !isOfDatabase)) {
+      this.isCertain = false;
+      const named = isUnread ? objectsNamedIn(sql, schema).map(idOf) : [];
+      for (const id of [...undo.keys(), ...named]) this.#frozen.add(id);
+    }
+    const stays =
+      isUnread ||
+      hasVariables ||
+      skipOnEmulator ||
+      changes.length === 0 ||
+      // What does nothing to the model may do something to an object that the model lacks.
+      (undo.size === 0 && !this.isCertain) ||
+      touches.some(needsOwnWords) ||
+      [...undo.keys()].some((id) => this.#frozen.has(id)) ||
+      this.#rows.dependOn(changes, touches);
+    if (stays) {
+      this.#endStretch(before);
+      this.#lines.push({ original, refusals });
+      this.#start = schema.copy();
+      this.#follow(changes);
+    } else {
+      this.#stretch.push(original);
+      for (const id of undo.keys()) this.#touched.add(id);
+    }
+  }
+
+  #follow(changes: readonly Change[]): void {
+    this.#rows.follow(changes);
+    for (const change of changes)
+      if (change.action === "rename" && this.#frozen.has(`TABLE ${change.table.key}`))
+        this.#frozen.add(`TABLE ${change.to.key}`);
+  }
+
+  #endStretch(end: Schema): void {
+    const shorter = this.#stretch.length > 0 ? this.#differenceTo(end) : [];
+    const ddl: Line[] =
+      shorter?.map((generated) => ({ generated })) ??
+      this.#stretch.map((original) => ({ original }));
+    for (const line of ddl) this.#lines.push(line);
+    for (const original of this.#rows.takeWaiting()) this.#lines.push({ original });
+    [this.#stretch, this.#touched] = [[], new Set()];
+  }
+
+  /** Undefined unless it does just what the stretch does, in fewer statements. */
+  #differenceTo(end: Schema): string[] | undefined {
+    const { statements, obstacles } = diffSchemas(this.#start, end, { databaseName: "db" });
+    if (obstacles.length > 0 || statements.length >= this.#stretch.length) return undefined;
+    const result = this.#start.copy();
+    const undo = result.recording(() => {
+      for (const { sql } of statements) applyStatement(result, sql);
+    });
+    const isFaithful =
+      [...undo.keys()].every((id) => this.#touched.has(id)) && !reorderedTable(result, end);
+    return isFaithful ? statements.map(({ sql }) => sql) : undefined;
+  }
+}
+
+/** Options of the database bear on what follows them, types need their descriptors, and a counter is state. */
+function needsOwnWords([before, after]: Touch): boolean {
+  const kind = (before ?? after)?.kind;
+  return (
+    kind === "DATABASE" ||
+    kind === "PROTO TYPE" ||
+    (kind === "SEQUENCE" && Boolean(before && after))
+  );
+}
+
+/** A table whose columns stand in another order, which a diff does not count. */
+export function reorderedTable(one: Schema, other: Schema): string | undefined {
+  return one.all("TABLE").find(({ name, columns }) => {
+    const twins = other.get("TABLE", name)?.columns;
+    return columns.some((column, index) => column.name.key !== twins?.[index]?.name.key);
+  })?.name.text;
+}

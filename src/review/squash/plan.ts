@@ -1,0 +1,167 @@
+// Works out a squash's file and proves it, without writing anything.
+import { join } from "node:path";
+import { SpanshiftError } from "../../base/errors.js";
+import { oneLine } from "../../base/inert.js";
+import { abridge, indent } from "../../base/words.js";
+import { fileNameOf } from "../../migrations/archive.js";
+import type { Chain } from "../../migrations/chain.js";
+import { label, location, type Migration, type ReadOptions } from "../../migrations/migration.js";
+import { headedSqlMigration, sqlSourceOf } from "../../migrations/sql-file.js";
+import { forAnyDatabase } from "../../migrations/templates.js";
+import { describeDifference, diffSchemas, isSame } from "../../schema/diff/diff.js";
+import { Schema } from "../../schema/schema.js";
+import { Condenser, reorderedTable } from "./condense.js";
+import { tablesWithMadeUpNames } from "./made-up-names.js";
+import { type Original, statementsOf } from "./statements.js";
+import { renderSquash } from "./text.js";
+
+/** A data step or a script of the history, and what becomes of it. */
+export interface SquashedStep {
+  readonly revision: string;
+  readonly file: string;
+  readonly line: number | null;
+  /** The start of its SQL, or a script's call. */
+  readonly statement: string;
+  /** Why it is left out, or null if the squash has it. */
+  readonly leftOut: string | null;
+}
+
+export interface SquashPlan {
+  readonly file: string;
+  readonly text: string;
+  readonly statements: { readonly before: number; readonly after: number };
+  readonly dataSteps: readonly SquashedStep[];
+  readonly reversible: boolean;
+  /** What the model could only compare as text. */
+  readonly notes: readonly string[];
+}
+
+interface Request {
+  readonly chain: Chain;
+  /** The start of the chain. */
+  readonly replaced: Chain;
+  /** The migrations whose rows the user does not want carried over. */
+  readonly withoutData: ReadonlySet<Migration>;
+  readonly folder: string;
+}
+
+/** The dialect's parser must be loaded. */
+export function planSquash(request: Request, read: ReadOptions): SquashPlan {
+  const { chain, replaced, withoutData, folder } = request;
+  const originals = statementsOf(replaced, read);
+  const condenser = new Condenser(read.dialect, tablesWithMadeUpNames(chain, read));
+  const dataSteps: SquashedStep[] = [];
+  const refused: Original[] = [];
+  for (const original of originals) {
+    const { migration, kind, line = null, sql, obstacle } = original;
+    let leftOut: string | null = null;
+    if (isData(original)) {
+      if (condenser.findsNothing(original)) leftOut = "a new database has no rows for it to change";
+      else if (withoutData.has(migration)) leftOut = "as --without-data asks";
+      const { revision, file } = migration;
+      dataSteps.push({ revision, file, line, statement: abridge(sql, 80), leftOut });
+    }
+    if (leftOut) continue;
+    if (obstacle) refused.push(original);
+    if (!obstacle || kind === "ddl") condenser.add(original);
+  }
+  if (refused.length > 0) throw cannotCarry(refused, replaced);
+  dataSteps.push(...scriptsIn(replaced, read));
+
+  const lines = condenser.finish();
+  const canRevert = (it: Migration): unknown => it.program("downgrade", { ...read, lenient: true });
+  const downgrade = replaced.every(canRevert) ? downgradeOf(condenser) : undefined;
+  const replaces = replaced.flatMap(({ revision, squash }) => squash?.replaces ?? revision);
+  const leftOut = dataSteps.flatMap(({ revision, statement, leftOut: why }) =>
+    why ? `${statement} of ${revision} (${why})` : [],
+  );
+  const text = renderSquash({ replaces, folder, lines, leftOut, downgrade });
+  const file = join(folder, `${fileNameOf(replaces.at(-1) ?? "")}_squashed.sql`);
+  const notes = prove(originals, headedSqlMigration(sqlSourceOf(file, text)), read);
+  const statements = { before: originals.length, after: lines.length };
+  return { file, text, statements, dataSteps, reversible: Boolean(downgrade), notes };
+}
+
+function isData({ kind }: Original): boolean {
+  return kind !== "ddl" && kind !== "unread";
+}
+
+/** Only what a script asks of its context can be carried over. */
+function scriptsIn(migrations: Chain, read: ReadOptions): SquashedStep[] {
+  return migrations
+    .filter((it) => it.program("upgrade", { ...read, lenient: true })?.kind === "scripted")
+    .map(({ revision, file }) => ({
+      revision,
+      file,
+      line: null,
+      statement: "the script's own code",
+      leftOut: "only its statements are carried over",
+    }));
+}
+
+function downgradeOf({ schema, isCertain }: Condenser): string[] | undefined {
+  if (!isCertain) return undefined;
+  const empty = new Schema(schema.dialect);
+  const { statements, obstacles } = diffSchemas(schema, empty, { databaseName: "db" });
+  return obstacles.length > 0 ? undefined : statements.map((it) => forAnyDatabase(it).sql);
+}
+
+/** Reads the squash as an upgrade would, and throws unless it builds the history's schema. */
+function prove(originals: readonly Original[], squash: Migration, read: ReadOptions): string[] {
+  const built = (steps: readonly Original[]): Schema =>
+    new Schema(
+      read.dialect,
+      steps.filter(({ kind }) => kind === "ddl").map(({ sql }) => sql),
+    );
+  const [wanted, got] = [built(originals), built(statementsOf([squash], read))];
+  if (wanted.all("TABLE").length === 0 && wanted.all("STATEMENT").length > 0) {
+    throw new SpanshiftError(
+      "impossible_change",
+      `Nothing was squashed: no table of these migrations can be read as ${read.dialect}`,
+      {
+        hint: "Set the environment's dialect in spanshift.toml. `spanshift check` shows the errors.",
+      },
+    );
+  }
+  const difference = describeDifference(got, wanted, { databaseName: "db" });
+  const reordered = reorderedTable(got, wanted);
+  if (isSame(difference) && !reordered) return [...difference.notes];
+  const what = difference.statements[0]?.sql ?? difference.obstacles[0]?.object;
+  throw new SpanshiftError(
+    "impossible_change",
+    `Nothing was squashed: the result could not be proven to build the same schema\n  It differs in: ${abridge(what ?? `the order of the columns of ${reordered}`, 200)}`,
+    { hint: "Squash up to a revision before the one that makes this.", details: { difference } },
+  );
+}
+
+const MAX_SHOWN = 20;
+
+function cannotCarry(refused: readonly Original[], replaced: Chain): SpanshiftError {
+  const lines = refused
+    .slice(0, MAX_SHOWN)
+    .map(
+      ({ migration, line, sql, obstacle }) =>
+        `${label(migration)}, ${location(migration.file, line)}\n  ${abridge(sql, 60)} ${oneLine(obstacle ?? "")}`,
+    );
+  if (refused.length > MAX_SHOWN) lines.push(`and ${refused.length - MAX_SHOWN} more`);
+  const revisionsOf = (steps: readonly Original[]): string[] => [
+    ...new Set(steps.map(({ migration }) => migration.revision)),
+  ];
+  const [first, stuck] = [refused[0], refused.find((step) => !isData(step))];
+  const stopBefore = ({ migration }: Original): string | false =>
+    replaced.indexOf(migration) > 1 &&
+    `Squash only what comes before ${migration.revision}: \`spanshift squash ${migration.parent}\`.`;
+  const withRows = revisionsOf(refused.filter(isData));
+  const hints = [
+    first && stopBefore(first),
+    withRows.length > 0 &&
+      `If new databases can do without those rows, or a later migration or a repeatable file adds them, pass --without-data ${withRows.join(",")}.`,
+    stuck &&
+      `To get past ${stuck.migration.revision}, rewrite it as plain statements for every environment, and run \`spanshift repair --accept ${stuck.migration.revision}\` where it is applied.`,
+  ];
+  return new SpanshiftError(
+    "impossible_change",
+    `Nothing was squashed, because one SQL file cannot hold these steps:\n${indent(lines.join("\n"))}`,
+    { hint: hints.filter(Boolean).join("\n"), details: { revisions: revisionsOf(refused) } },
+  );
+}

@@ -1,0 +1,120 @@
+import { join } from "node:path";
+import { SpanshiftError } from "../../base/errors.js";
+import type { Emit } from "../../base/types.js";
+import { plural } from "../../base/words.js";
+import type { Config } from "../../config/config.js";
+import { offlineOptionsOf } from "../../engine/plan/read-options.js";
+import { archiveName } from "../../migrations/archive.js";
+import { type Chain, indexOfTarget, loadChain } from "../../migrations/chain.js";
+import type { Migration } from "../../migrations/migration.js";
+import { loadParser } from "../../schema/expression/parser.js";
+import type { Options } from "../../session/session.js";
+import { filesOf, removeLeftovers, replaceFiles, requireNotImported } from "./files.js";
+import { planSquash, type SquashedStep } from "./plan.js";
+
+export interface SquashOptions extends Options {
+  /** The last migration to replace, or "head". */
+  revision: string;
+  /** Migrations whose data steps new databases can do without. Their DDL is kept. */
+  withoutData?: readonly string[];
+  dryRun?: boolean;
+}
+
+export interface SquashResult {
+  readonly dryRun: boolean;
+  /** That of the last migration that it replaces. */
+  readonly revision: string;
+  readonly file: string;
+  /** The folder that holds the old files. */
+  readonly archive: string;
+  /** Empty if that revision was squashed already; `sql` and `statements` are then null. */
+  readonly replaced: readonly string[];
+  /** The text of the file. */
+  readonly sql: string | null;
+  readonly statements: { readonly before: number; readonly after: number } | null;
+  /** Each data step and script of the replaced migrations. */
+  readonly dataSteps: readonly SquashedStep[];
+}
+
+export async function squashChain(
+  config: Config,
+  options: SquashOptions,
+  emit: Emit,
+): Promise<SquashResult> {
+  const { dryRun = false, withoutData = [] } = options;
+  const folder = config.migrationsDir;
+  if (typeof options.revision !== "string")
+    throw new SpanshiftError("usage", "Name the last revision to squash, or head");
+  const leftovers = removeLeftovers(folder, dryRun);
+  if (leftovers > 0 && !dryRun) {
+    const message = `Finished an interrupted squash: removed ${plural(leftovers, "file")} that its archive holds.`;
+    emit({ type: "notice", message });
+  }
+  const chain = await loadChain(config, emit);
+  const replaced = chain.slice(0, indexOfTarget(chain, options.revision) + 1);
+  const last = replaced.at(-1);
+  if (last?.squash) {
+    const { revision, file, squash } = last;
+    const nothing = { replaced: [], sql: null, statements: null, dataSteps: [] };
+    return { dryRun, revision, file, archive: squash.archive, ...nothing };
+  }
+  if (!last || replaced.length < 2) {
+    throw new SpanshiftError(
+      "usage",
+      `There ${last ? "is only one migration" : "are no migrations"} up to ${options.revision}, so there is nothing to squash`,
+    );
+  }
+  requireNoChangelog(chain);
+
+  const read = offlineOptionsOf(config);
+  const moving = filesOf(replaced, read);
+  requireNotImported(moving, folder);
+  await loadParser(read.dialect);
+  const { file, text, statements, dataSteps, reversible, notes } = planSquash(
+    { chain, replaced, folder, withoutData: migrationsNamed(withoutData, chain, replaced) },
+    read,
+  );
+  for (const message of notes) emit({ type: "warning", message });
+  if (!reversible) {
+    const message = `The squash has no downgrade, so a database that runs it cannot go back past ${last.revision}.`;
+    emit({ type: "notice", message });
+  }
+  const archive = join(folder, archiveName(last.revision));
+  if (options.signal?.aborted) throw new SpanshiftError("interrupted", "Interrupted");
+  if (!dryRun) await replaceFiles(config, { chain, moving, archive, file, text });
+  return {
+    dryRun,
+    revision: last.revision,
+    file,
+    archive,
+    replaced: replaced.map(({ revision }) => revision),
+    sql: text,
+    statements,
+    dataSteps,
+  };
+}
+
+function migrationsNamed(names: readonly string[], chain: Chain, replaced: Chain): Set<Migration> {
+  return new Set(
+    names.map((name) => {
+      const migration = replaced[indexOfTarget(chain, name)];
+      if (migration) return migration;
+      throw new SpanshiftError(
+        "usage",
+        `--without-data names ${name}, which is not being squashed`,
+      );
+    }),
+  );
+}
+
+function requireNoChangelog(chain: Chain): void {
+  const changeset = chain.find((migration) => migration.changeset);
+  if (!changeset) return;
+  throw new SpanshiftError(
+    "impossible_change",
+    `Nothing was squashed: ${changeset.revision} is a Liquibase changeset, whose changelog decides its place, its preconditions and where it runs`,
+    {
+      hint: "To start afresh, bring every database to the head, set a new migrations_dir and tracking_table, run `spanshift baseline` on one database, and `spanshift stamp head` on the others.",
+    },
+  );
+}

@@ -1,0 +1,101 @@
+// Reads the migrations to be squashed as one list of statements, without running any.
+import type { Dialect } from "../../base/types.js";
+import type { Chain } from "../../migrations/chain.js";
+import type { Migration, ReadOptions, Step } from "../../migrations/migration.js";
+import { escapeVariables } from "../../migrations/templates.js";
+import { codeTokens } from "../../sql/lexer.js";
+import { scriptSteps } from "../preflight/script-steps.js";
+import { type ReadStep, readStep } from "../preflight/step.js";
+import type { Write } from "../preflight/writes.js";
+
+/** A statement of the history, or a script's call. */
+export interface Original extends Pick<Step, "skipOnEmulator"> {
+  readonly migration: Migration;
+  readonly line: number | undefined;
+  readonly kind: ReadStep["kind"];
+  /** For the model, with each variable standing for its own name. */
+  readonly sql: string;
+  /** As a SQL file has to spell it. */
+  readonly text: string;
+  readonly hasVariables: boolean;
+  readonly writes: readonly Write[];
+  /** The same for the statements of one transaction. */
+  readonly transaction: number;
+  /** The descriptor file of a statement about the proto bundle. */
+  readonly descriptors: string | undefined;
+  /** Why a SQL file for every environment cannot hold it. */
+  readonly obstacle: string | undefined;
+}
+
+export function statementsOf(migrations: Chain, read: ReadOptions): Original[] {
+  const { dialect } = read;
+  let transaction = 0;
+  return migrations.flatMap((migration) => {
+    const program = migration.program("upgrade", { ...read, variables: {}, lenient: true });
+    if (!program) return [];
+    const steps =
+      program.kind === "plain"
+        ? program.steps.map((step) => readStep(step, dialect))
+        : scriptSteps(program.file, program.source, dialect);
+    const hasGooseVariables = /\+goose\s+ENVSUB\s+ON/i.test(program.source);
+    return steps.map((step): Original => {
+      const { kind, line, writes, source } = step;
+      const filled = source && kind !== "ddl" ? withLiterals(source, dialect) : step.sql;
+      const sql = filled ?? step.sql;
+      const template = source?.template ?? step.sql;
+      const hasVariables = template !== step.sql;
+      const isOfBundle = kind === "ddl" && /^(CREATE|ALTER)\s+PROTO\s+BUNDLE/i.test(sql);
+      const descriptors =
+        isOfBundle && typeof source?.descriptors === "string" ? source.descriptors : undefined;
+      const obstacle = [
+        migration.environments && `runs only in ${migration.environments.join(", ")}`,
+        kind === "unread" && "may do anything, which only running the script would show",
+        (!source || !step.once) && "writes rows in a way that only a script can",
+        filled === undefined && "has parameters that cannot be written as literals",
+        source?.repeat && "runs until it changes no row",
+        hasGooseVariables && template.includes("$") && "has goose's variables",
+        isOfBundle &&
+          !descriptors &&
+          "has descriptors that are not a file named in a plain migration",
+      ].find((reason) => typeof reason === "string");
+      return {
+        migration,
+        line,
+        kind,
+        sql,
+        text: hasVariables ? template : escapeVariables(sql),
+        hasVariables,
+        writes,
+        transaction: source?.joinsPrevious ? transaction : ++transaction,
+        skipOnEmulator: source?.skipOnEmulator,
+        descriptors,
+        obstacle,
+      };
+    });
+  });
+}
+
+/** The statement with its parameters written out, or undefined if one has no literal that is surely the same. */
+function withLiterals({ sql, params, types }: Step, dialect: Dialect): string | undefined {
+  let [result, from] = ["", 0];
+  for (const { type, text, start } of codeTokens(sql, dialect)) {
+    if (type !== "parameter") continue;
+    const key = Array.isArray(params) ? String(Number(text.slice(1)) - 1) : text.slice(1);
+    const value = new Map(Object.entries(params ?? {})).get(key);
+    const literal = types ? undefined : literalOf(value, dialect);
+    if (literal === undefined) return undefined;
+    result += sql.slice(from, start) + literal;
+    from = start + text.length;
+  }
+  return result + sql.slice(from);
+}
+
+function literalOf(value: unknown, dialect: Dialect): string | undefined {
+  if (value === null || typeof value === "boolean") return String(value).toUpperCase();
+  if (typeof value === "bigint" || Number.isSafeInteger(value))
+    return Number(value) < 0 ? `(${value})` : String(value);
+  if (typeof value !== "string" || /\p{Cc}/u.test(value) || !value.isWellFormed()) return undefined;
+  return dialect === "postgresql"
+    ? `'${value.replaceAll("'", "''")}'`
+    : `'${value.replace(/['\\]/g, "\\$&")}'`;
+}
