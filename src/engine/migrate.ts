@@ -22,6 +22,7 @@ import { type FinishedMigration, Settler } from "./run/ddl-settler.js";
 import type { Executor } from "./run/executor.js";
 import { reportFailure } from "./run/failure-report.js";
 import { LiveExecutor } from "./run/live-executor.js";
+import { resumable } from "./run/migration-run.js";
 import { type Prepared, prepare } from "./run/prepare.js";
 import type { PreviewAction } from "./run/preview-executor.js";
 import { previewSequence, runSequence, type Sequence } from "./run/sequence.js";
@@ -257,7 +258,9 @@ export function describeChange(
   entries: readonly Entry[],
 ): PlannedChange {
   const { revision, description } = migration;
-  const resumes = entries.some((entry) => entry.going === direction && entry.revision === revision);
+  const entry = entries.find((it) => it.going === direction && it.revision === revision);
+  const resumes =
+    entry && (!migration.repeatable || resumable(entry.progress, migration, direction));
   const verb = direction === "upgrade" ? "apply" : "revert";
   return { action: !program ? "skip" : resumes ? "resume" : verb, subject: revision, description };
 }

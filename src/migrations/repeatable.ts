@@ -18,7 +18,7 @@ export function repeatableMigration(source: SqlSource, { environment }: Config):
     revision: checkRevision(file, name.replace(/\s/g, "_")),
     parent: null,
     parentSpan: undefined,
-    description: "",
+    description: "repeatable",
   };
   const ours = sqlMigration(source, facts);
   const theirs = sqlMigration(source, { ...facts, numbered: { tool: undefined, down: undefined } });

@@ -44,9 +44,10 @@ export function survey(chain: Chain, state: State, dialect: Dialect): Entry[] {
     const part = parts.get(revision);
     const going =
       part?.progress.direction ?? (isPartial(progress) ? progress?.direction : undefined);
-    const applied = migration?.repeatable
-      ? standingRun(migration, state, going)
-      : state.applied.get(revision);
+    const row = state.applied.get(revision);
+    let applied = migration?.repeatable ? standingRun(migration, state, going) : row;
+    if (passed && migration === passed && row?.record)
+      applied = { ...row, record: { ...row.record, skipped: undefined } };
     const changedFile =
       migration && applied && migration !== passed
         ? findChange(migration, applied, dialect)
@@ -106,7 +107,7 @@ function standingRun(
   going: Direction | undefined,
 ): Applied | undefined {
   const run = state.repeatables.get(revision);
-  if (going || run?.checksum !== checksum) return undefined;
+  if (going || state.progress.has(revision) || run?.checksum !== checksum) return undefined;
   const parent = run.record?.parent;
   if (!parent) return run;
   const below = state.applied.get(parent);

@@ -35,6 +35,8 @@ export class LiveExecutor implements Executor {
     work: (work: Work) => Promise<StepRecord>,
   ): Promise<StepRecord> {
     const { lease, journal } = this.#locked;
+    // The steps of an earlier text must not pass for this one's below.
+    if (run.startsOver) await this.#save(run);
     const record = await lease.transaction(async (transaction) => {
       // When the reply to a commit is lost, the retry finds the step here and does not repeat it.
       const committed = await journal.get(transaction, "step", run.revision, position);
@@ -109,7 +111,11 @@ export class LiveExecutor implements Executor {
     return this.#locked.session.clientDatabase.get();
   }
 
-  async noteDatabaseUse(run: MigrationRun): Promise<void> {
+  noteDatabaseUse(run: MigrationRun): Promise<void> {
+    return this.#save(run);
+  }
+
+  async #save(run: MigrationRun): Promise<void> {
     await this.#locked.lease.write(run.writes(this.#locked.journal));
     run.saved();
   }

@@ -195,6 +195,11 @@ export class MigrationRun {
     ];
   }
 
+  /** Whether the journal still holds steps of another text of this repeatable migration. */
+  get startsOver(): boolean {
+    return Boolean(this.migration.repeatable) && this.#obsolete.length > 0;
+  }
+
   get hasUnsaved(): boolean {
     return this.#unsaved.size + this.#obsolete.length > 0;
   }

@@ -1,8 +1,10 @@
 // Shortens a history. Some statements have to stay as they were written, and where they stood.
 // Each stretch of DDL between those becomes the difference that it makes, where that is proven.
+
 import type { Dialect } from "../../base/types.js";
 import type { Change } from "../../schema/change.js";
 import { diffSchemas } from "../../schema/diff/diff.js";
+import { replay } from "../../schema/diff/replay.js";
 import { applyStatement } from "../../schema/judge/apply.js";
 import type { Refusal } from "../../schema/judge/refusal.js";
 import { parseDdl } from "../../schema/parse/statement.js";
@@ -117,8 +119,27 @@ export class Condenser {
     });
     const isFaithful =
       [...undo.keys()].every((id) => this.#touched.has(id)) && !reorderedTable(result, end);
-    return isFaithful ? statements.map(({ sql }) => sql) : undefined;
+    if (!isFaithful) return undefined;
+    const found = statements.map(({ sql }) => sql);
+    const quicker = withIndexesAtTheirTables(found, end.dialect);
+    return replay(this.#start.copy(), quicker, end) ? found : quicker;
   }
+}
+
+/** Spanner need not backfill an index that comes right after its table. */
+function withIndexesAtTheirTables(statements: readonly string[], dialect: Dialect): string[] {
+  const groups: string[][] = [];
+  const ofTable = new Map<string, string[]>();
+  for (const sql of statements) {
+    const [change] = parseDdl(sql, dialect);
+    const object = change?.action === "create" ? change.object : undefined;
+    const home = object?.kind === "INDEX" ? ofTable.get(object.table.key) : undefined;
+    const group = home ?? [];
+    group.push(sql);
+    if (!home) groups.push(group);
+    if (object?.kind === "TABLE") ofTable.set(object.name.key, group);
+  }
+  return groups.flat();
 }
 
 /** Options of the database bear on what follows them, types need their descriptors, and a counter is state. */

@@ -1,12 +1,12 @@
 // Reads the migrations to be squashed as one list of statements, without running any.
 import type { Dialect } from "../../base/types.js";
 import type { Chain } from "../../migrations/chain.js";
-import type { Migration, ReadOptions, Step } from "../../migrations/migration.js";
+import type { Migration, Program, ReadOptions, Step } from "../../migrations/migration.js";
 import { escapeVariables } from "../../migrations/templates.js";
 import { codeTokens } from "../../sql/lexer.js";
 import { scriptSteps } from "../preflight/script-steps.js";
 import { type ReadStep, readStep } from "../preflight/step.js";
-import type { Write } from "../preflight/writes.js";
+import { ANY_WRITE, type Write } from "../preflight/writes.js";
 
 /** A statement of the history, or a script's call. */
 export interface Original extends Pick<Step, "skipOnEmulator"> {
@@ -36,7 +36,7 @@ export function statementsOf(migrations: Chain, read: ReadOptions): Original[] {
     const steps =
       program.kind === "plain"
         ? program.steps.map((step) => readStep(step, dialect))
-        : scriptSteps(program.file, program.source, dialect);
+        : stepsOfScript(program, dialect);
     const hasGooseVariables = /\+goose\s+ENVSUB\s+ON/i.test(program.source);
     return steps.map((step): Original => {
       const { kind, line, writes, source } = step;
@@ -50,7 +50,7 @@ export function statementsOf(migrations: Chain, read: ReadOptions): Original[] {
       const obstacle = [
         migration.environments && `runs only in ${migration.environments.join(", ")}`,
         kind === "unread" && "may do anything, which only running the script would show",
-        (!source || !step.once) && "writes rows in a way that only a script can",
+        (!source || !step.once) && "does what only a script can",
         filled === undefined && "has parameters that cannot be written as literals",
         source?.repeat && "runs until it changes no row",
         hasGooseVariables && template.includes("$") && "has goose's variables",
@@ -73,6 +73,15 @@ export function statementsOf(migrations: Chain, read: ReadOptions): Original[] {
       };
     });
   });
+}
+
+function stepsOfScript(program: Program & { kind: "scripted" }, dialect: Dialect): ReadStep[] {
+  const steps = scriptSteps(program.file, program.source, dialect);
+  const whole = { sql: "upgrade(…)", line: undefined, once: false, writes: [ANY_WRITE] };
+  if (program.outline().gap === "schema" && steps.every(({ kind }) => kind !== "unread"))
+    return [...steps, { ...whole, kind: "unread" }];
+  // One that asks nothing of its context does its work in some other way.
+  return steps.length > 0 ? steps : [{ ...whole, kind: "rows" }];
 }
 
 /** The statement with its parameters written out, or undefined if one has no literal that is surely the same. */
