@@ -182,6 +182,15 @@ withEmulator("squash", () => {
     expect(await project.db.applied()).toEqual(["1", "2", "3"]);
   });
 
+  test("leaves out rows for other environments only when told to, and their database stays clean", async () => {
+    const project = new Project().table("1").sql("2", "INSERT INTO t1 (id) VALUES (1)");
+    project.edit("migrations/2.sql", "-- description", "-- environments: dev\n-- description");
+    await upgrade(project.options);
+    expect((await failure(squashed(project))).message).toContain("runs only in dev");
+    expect((await squashed(project, "2", { withoutData: ["2"] })).sql).toContain("Left out of 2");
+    expect((await drift(project.options)).same).toBe(true);
+  });
+
   test("adopts a database that wrench left partway through numbered files", async () => {
     const project = new Project({ settings: 'numbered_files = "wrench"' });
     for (const n of [1, 2, 3, 4])

@@ -73,7 +73,7 @@ export function planSquash(request: Request, read: ReadOptions): SquashPlan {
   const downgrade = replaced.every(canRevert) ? downgradeOf(condenser) : undefined;
   const replaces = replaced.flatMap(({ revision, squash }) => squash?.replaces ?? revision);
   const leftOut = dataSteps.flatMap(({ revision, statement, leftOut: why }) =>
-    why ? `${statement} of ${revision} (${why})` : [],
+    why ? `Left out of ${revision}: ${statement} (${why})` : [],
   );
   const text = renderSquash({ replaces, folder, lines, leftOut, downgrade });
   const file = join(folder, `${fileNameOf(replaces.at(-1) ?? "")}_squashed.sql`);

@@ -18,6 +18,7 @@ export class Rows {
   #waiting: Original[] = [];
   /** What those steps name, and what that depends on. */
   #used = new Set<string>();
+  /** The tables that may hold rows, and the sequences that may have counted. */
   readonly #filled = new Set<string>();
   readonly #schema: Schema;
 
@@ -42,7 +43,8 @@ export class Rows {
       const target = this.#tableNamed(table);
       for (const one of target ? [target] : this.#schema.all("TABLE")) this.#filled.add(idOf(one));
     }
-    for (const object of objectsNamedIn(step.sql, this.#schema)) this.#used.add(idOf(object));
+    for (const object of objectsNamedIn(step.sql, this.#schema))
+      (object.kind === "SEQUENCE" ? this.#filled : this.#used).add(idOf(object));
   }
 
   takeWaiting(): Original[] {

@@ -14,6 +14,7 @@ interface SquashDraft {
   readonly replaces: readonly string[];
   readonly folder: string;
   readonly lines: readonly Line[];
+  /** A line for the header about each step that is left out. */
   readonly leftOut: readonly string[];
   /** As a SQL file has to spell it. */
   readonly downgrade: readonly string[] | undefined;
@@ -30,7 +31,7 @@ export function renderSquash({ replaces, folder, lines, leftOut, downgrade }: Sq
     `archive: ${archiveName(revision)}`,
     "",
     "Only empty databases run this file. Those that began with the old files go on with the archive.",
-    ...leftOut.map((text) => `Left out, ${oneLine(text)}`),
+    ...leftOut.map((text) => oneLine(text)),
   ];
   return [
     header.map((line) => `${`-- ${line}`.trimEnd()}\n`).join(""),
