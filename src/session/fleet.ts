@@ -38,6 +38,21 @@ function concurrencyOf({ concurrency = DEFAULT_CONCURRENCY }: FleetOptions): num
   );
 }
 
+/** Glob libraries know more, such as a leading `!`, which would select every other database of the instance. */
+const PATTERN = /^(?:[\w*?-]|\[[!^]?[\w-]+\])+$/;
+
+function checkEntries(entries: readonly string[]): void {
+  if (entries.includes(""))
+    throw new SpanshiftError("config", `"${entries}" has an empty database id`, {
+      hint: "Remove the comma, or fill in the id.",
+    });
+  const bad = entries.find((entry) => isPattern(entry) && !PATTERN.test(entry));
+  if (bad)
+    throw new SpanshiftError("config", `"${bad}" is not a valid pattern of database ids`, {
+      hint: "A pattern takes *, ?, [a-z] and [!a-z]. It cannot exclude what another one matches.",
+    });
+}
+
 export class Fleet {
   /** Stands for them all: its `databaseId` is the list or the pattern. */
   readonly info: DatabaseInfo;
@@ -55,6 +70,7 @@ export class Fleet {
   static async of(config: Config, options: FleetOptions): Promise<Fleet> {
     const { fleet = [] } = config.environment;
     concurrencyOf(options);
+    checkEntries(fleet);
     if (!fleet.some(isPattern)) return new Fleet(config, [...new Set(fleet)], options);
     const { default: picomatch } = await import("picomatch");
     const ids = await withSession(
@@ -75,7 +91,7 @@ export class Fleet {
         });
         return fleet.flatMap((entry) => {
           if (!isPattern(entry)) return entry;
-          const matches = found.filter(({ id }) => picomatch.isMatch(id, entry));
+          const matches = found.filter(({ id }) => picomatch.isMatch(id, entry, { posix: true }));
           for (const { id } of matches.filter(({ ready }) => !ready))
             emit({
               type: "warning",
@@ -94,7 +110,7 @@ export class Fleet {
             "not_found",
             `No database of ${connection.target.instancePath} matches "${entry}"`,
             {
-              hint: `${others} Correct database_id, or list the ids${connection.target.emulator ? ", which `spanshift upgrade` then creates" : ""}.`,
+              hint: `${others} Correct database_id, or list the ids${connection.target.emulator ? ", which an upgrade then creates" : ""}.`,
             },
           );
         });

@@ -132,6 +132,15 @@ withEmulator("many databases", () => {
     expect(sentAt.map((time) => time - refusedAt >= 990)).toEqual([true, true, true]);
   });
 
+  test("a pattern never selects what it was meant to leave out", async () => {
+    const { project } = await tenants();
+    const statusOf = (databaseId: string) => status({ ...project.options, databaseId });
+    expect(outcomes(await statusOf("tenant-[!a]"))).toEqual(["tenant-b done", "tenant-c done"]);
+    for (const ids of ["tenant-*,!tenant-b*", "tenant-[a,b]"])
+      expect((await failure(statusOf(ids))).message).toContain("not a valid pattern");
+    expect((await failure(statusOf("tenant-a,"))).message).toContain("empty database id");
+  });
+
   test("a pattern must match, and other commands need one database", async () => {
     const { project } = await tenants();
     expect(
