@@ -74,7 +74,9 @@ withEmulator("many databases", () => {
     const comment = await project.run("upgrade --dry-run --preflight --format markdown");
     expect(comment).toMatchObject({
       code: 3,
-      stdout: expect.stringMatching(/## On `tenant-b`\n\n### Would fail/),
+      stdout: expect.stringMatching(
+        /would fail on 1 of 3 databases.*## On `tenant-b`\n\n### Would fail/s,
+      ),
     });
 
     const { code, stdout, stderr } = await project.run("upgrade -y --concurrency 1");
@@ -89,6 +91,16 @@ withEmulator("many databases", () => {
     await b.dml("DELETE FROM t1 WHERE id = 2");
     expect(await upgrade(project.options)).toMatchObject({ current: "2", operations: 2 });
     expect(await c.applied()).toEqual(["1", "2"]);
+
+    // After an error there is no comment to post.
+    project.sql("2", "CREATE INDEX edited ON t1 (n)");
+    expect(await project.run("upgrade --dry-run --format markdown")).toMatchObject({
+      code: 1,
+      stdout: "",
+      stderr: expect.stringMatching(
+        /--database-id tenant-a`\. Likewise for the others.*tenant-c +failed/s,
+      ),
+    });
   });
 
   test("each has its own lock, and the worst failure gives the code", async () => {

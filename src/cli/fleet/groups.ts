@@ -17,7 +17,7 @@ export interface Columns<Result> {
 export function alike<T extends { readonly database: DatabaseInfo }>(
   items: readonly T[],
   what: (item: T) => unknown,
-): { names: string; first: T }[] {
+): { names: string; first: T; count: number }[] {
   const groups = new Map<string, T[]>();
   for (const item of items) {
     const key = JSON.stringify(what(item), (_, part) =>
@@ -25,14 +25,26 @@ export function alike<T extends { readonly database: DatabaseInfo }>(
     );
     groups.get(key)?.push(item) ?? groups.set(key, [item]);
   }
-  return [...groups.values()].map((group) => {
-    const ids = group.map(({ database }) => database.databaseId);
-    const count = ids.length > MAX_NAMED ? ` (${plural(ids.length, "database")})` : "";
-    return { names: listSome(ids, MAX_NAMED) + count, first: group[0] as T };
-  });
+  return [...groups.values()].map((group) => ({
+    names: namesOf(group.map(({ database }) => database.databaseId)),
+    first: group[0] as T,
+    count: group.length,
+  }));
 }
 
 const MAX_NAMED = 20;
+
+export function namesOf(ids: readonly string[]): string {
+  const count = ids.length > MAX_NAMED ? ` (${plural(ids.length, "database")})` : "";
+  return listSome(ids, MAX_NAMED) + count;
+}
+
+/** A command in advice names one database, also where the advice is for several. */
+export function forEachOf(count: number, advice: string): string {
+  return count > 1 && /`spanshift \w/.test(advice)
+    ? `${advice} Likewise for the other${count > 2 ? "s" : ""}.`
+    : advice;
+}
 
 export function resultsIn<Result>(outcomes: Outcomes<Result> = []): Result[] {
   return outcomes.flatMap(({ result }) => result ?? []);
@@ -57,18 +69,34 @@ export function isOfFleet(error: unknown): error is SpanshiftError {
   return error instanceof SpanshiftError && Array.isArray(error.details.databases);
 }
 
-/** Shows the table and each database's error, ahead of the error that sums them up. */
+/**
+ * Shows the table and each database's error, ahead of the error that sums them up. Where stdout is
+ * for a document of another format, the table goes to stderr.
+ */
 export function showOutcomes<Result>(
   error: SpanshiftError,
   output: Output,
   columns: Columns<Result>,
+  format?: string,
 ): void {
   const outcomes = error.details.databases as Outcomes<Result>;
-  const failed = outcomes.filter((some) => some.error && some.error.code !== "interrupted");
-  for (const { names, first } of alike(failed, (some) => [some.error?.message, some.error?.hint]))
-    if (first.error) output.errorOf(first.database.databaseId, names, first.error);
+  const failed = outcomes.filter(({ error }) => error && isWorthTelling(error));
+  const groups = alike(failed, (some) => [some.error?.message, some.error?.hint]);
+  for (const { names, first, count } of groups) {
+    const { message = "", hint = "" } = first.error ?? {};
+    output.errorOf(first.database.databaseId, names, { message, hint: forEachOf(count, hint) });
+  }
   output.tell("");
-  if (!output.flags.json) output.result(undefined, () => outcomeTable(outcomes, columns, output));
+  if (output.flags.json) return;
+  const table = outcomeTable(outcomes, columns, output);
+  if (format === "markdown") output.tell(table);
+  else output.result(undefined, () => table);
+}
+
+/** A preflight's report has said it all, and an interruption matters where a schema change goes on. */
+function isWorthTelling(error: NonNullable<DatabaseOutcome<unknown>["error"]>): boolean {
+  if (error.code === "interrupted") return "operationId" in error && Boolean(error.operationId);
+  return error.code !== "preflight_failed";
 }
 
 export function rethrowShown<Result>(

@@ -4,7 +4,7 @@ import type { DriftResult, StatusResult } from "../../index.js";
 import { renderDifference } from "../findings.js";
 import type { Output } from "../output.js";
 import { describeDatabase } from "../terminal.js";
-import { alike, type Columns, outcomeTable, resultsIn } from "./groups.js";
+import { alike, type Columns, forEachOf, outcomeTable, resultsIn } from "./groups.js";
 
 export const statusTable: Columns<StatusResult> = {
   head: ["State", "Current"],
@@ -23,10 +23,10 @@ export const statusTable: Columns<StatusResult> = {
 
 export function renderStatuses({ database, databases = [] }: StatusResult, output: Output): string {
   const results = resultsIn(databases);
-  const problems = alike(results, (result) => result.problems).flatMap(({ names, first }) =>
+  const problems = alike(results, (result) => result.problems).flatMap(({ names, first, count }) =>
     first.problems.map(
       ({ message, advice }) =>
-        `${output.paint.yellow(`${names}: ${oneLine(message)}`)}\n  ${output.withSelection(oneLine(advice), first.database.databaseId)}`,
+        `${output.paint.yellow(`${names}: ${oneLine(message)}`)}\n  ${output.withSelection(forEachOf(count, oneLine(advice)), first.database.databaseId)}`,
     ),
   );
   const count = results.filter(({ upToDate }) => upToDate).length;

@@ -1,5 +1,5 @@
 import type { SpanshiftError } from "../../base/errors.js";
-import { plural } from "../../base/words.js";
+import { abridge, plural } from "../../base/words.js";
 import type { Preflight, RunResult } from "../../index.js";
 import { renderFindings } from "../findings.js";
 import { sectionsOf } from "../markdown/comment.js";
@@ -18,12 +18,13 @@ import {
   showPreflights,
 } from "./groups.js";
 
-function verdict({ migrations, dryRun, preflight }: RunResult): string {
+function verdict(result: RunResult): string {
+  const { migrations, dryRun } = result;
   if (migrations.length === 0) return "up to date";
   const count = plural(migrations.length, "migration");
   return !dryRun
     ? `applied ${count}`
-    : preflight?.ok === false
+    : exitCodeOf(result) !== 0
       ? `would fail, with ${count} to apply`
       : `would apply ${count}`;
 }
@@ -46,8 +47,13 @@ export async function printUpgrades(
   const results = resultsIn(databases);
   const changed = results.filter(({ migrations }) => migrations.length > 0);
   const count = `${changed.length} of ${plural(results.length, "database")}`;
+  const failing = changed.filter((result) => exitCodeOf(result) !== 0).length;
+  const forecast =
+    failing > 0
+      ? `The upgrade would fail on ${failing} of ${plural(results.length, "database")}.`
+      : `${count} would be upgraded.`;
   if (format === "markdown") {
-    output.result(whole, () => renderComment(whole, changed, count));
+    output.result(whole, () => renderComment(whole, changed, forecast));
   } else if (dryRun) {
     const previews = alike(changed, ({ preview }) => preview?.actions).flatMap(
       ({ names, first }) =>
@@ -58,7 +64,7 @@ export async function printUpgrades(
             ]
           : [],
     );
-    const ending = `${outcomeTable(databases, table, output)}\n${count} would be upgraded. Nothing was written.`;
+    const ending = `${outcomeTable(databases, table, output)}\n${forecast} Nothing was written.`;
     output.result(whole, () => [...previews, ending.replace(/^/gm, "-- ")].join("\n\n"));
     for (const text of renderFindings(whole.findings, output.tint)) output.progress(text);
     await showPreflights(changed, output, output.flags.quiet);
@@ -77,16 +83,17 @@ export async function showFailure(error: SpanshiftError, output: Output): Promis
     }),
   );
   await showPreflights(reports, output, output.flags.quiet);
-  showOutcomes(error, output, table);
+  showOutcomes(error, output, table, (output.flags as { format?: string }).format);
 }
 
 /** Each kind of plan takes room, so only the first few are spelled out; those that would fail first. */
 const MAX_PLANS_IN_COMMENT = 3;
+const MAX_TITLE = 60;
 
 function renderComment(
   { database, databases }: RunResult,
   changed: readonly RunResult[],
-  count: string,
+  forecast: string,
 ): string {
   const groups = alike(changed, ({ preview, preflight }) => [
     preview?.actions,
@@ -100,9 +107,10 @@ function renderComment(
       : [];
   });
   const more = groups.length - MAX_PLANS_IN_COMMENT;
+  const databaseId = abridge(database.databaseId, MAX_TITLE);
   const opening = [
-    `## Migration plan for ${code(database.databaseId)}`,
-    `${count} in ${code(describeDatabase(database))} would be upgraded. Nothing was written.`,
+    `## Migration plan for ${code(databaseId)}`,
+    `For ${code(describeDatabase({ ...database, databaseId }))}: **${forecast}** Nothing was written.`,
     ...(more > 0
       ? [
           `_${plural(more, "further plan")} not shown. The same command without \`--format\` prints all._`,
