@@ -1,33 +1,34 @@
 import { oneLine } from "../base/inert.js";
 import type { SpanshiftEvent } from "../base/types.js";
 import { abridge, formatDuration, formatTime, grouped, plural } from "../base/words.js";
+import { FleetProgress } from "./fleet/progress.js";
 import type { Output } from "./output.js";
 import { isInteractive } from "./terminal.js";
 
 /** In a log, a long wait gets a line after this long, and then at twice the gap each time. */
 const FIRST_LINE_MS = 1000;
 const LONGEST_GAP_MS = 60_000;
-const FIRST_SHARED_LINE_MS = 10_000;
 const BAR_WIDTH = 16;
 
 /** Shows the library's events: as a live bar on a terminal, as an occasional line elsewhere. */
 export class Progress {
   readonly #output: Output;
+  readonly #fleet: FleetProgress;
   #subject = "";
   #nextLineAt = 0;
-  #nextSharedLineAt = 0;
   #lastRetryAt = -Infinity;
   #ticker: NodeJS.Timeout | undefined;
 
   constructor(output: Output) {
     this.#output = output;
+    this.#fleet = new FleetProgress(output);
   }
 
   show(event: SpanshiftEvent): void {
     const output = this.#output;
     const { dim, green } = output.tint;
-    if (event.databaseId !== undefined) {
-      this.#showOfOneAmongMany(event, event.databaseId);
+    if (event.databaseId !== undefined && event.type !== "retry") {
+      this.#fleet.show(event, event.databaseId);
       return;
     }
     if (event.type !== "statement" && event.type !== "retry") this.stop();
@@ -111,35 +112,9 @@ export class Progress {
     }
   }
 
-  /** Several databases run at once, so each gets whole lines, and few. */
-  #showOfOneAmongMany(event: SpanshiftEvent, id: string): void {
-    const output = this.#output;
-    if (event.type === "warning") output.warn(`${id}: ${event.message}`);
-    else if (event.type === "notice") output.progress(`${id}: ${event.message}`);
-    else if (event.type === "retry") this.#retry(event.reason, event.delayMs);
-    else if (event.type === "lock_wait")
-      output.progress(`${id}: waiting for the lock, held by ${oneLine(event.holder)}.`);
-    else if (event.type === "database_finished")
-      output.progress(
-        `${output.tint.green("upgraded")} ${id} ${output.tint.dim(`(${plural(event.migrations, "migration")})`)}`,
-      );
-    else if (event.type === "statement" && output.flags.verbose)
-      output.progress(output.tint.dim(`${id}: ${event.revision}: ${abridge(event.sql, 200)}`));
-    else if (
-      event.type === "operation_progress" &&
-      event.elapsedMs > FIRST_SHARED_LINE_MS &&
-      performance.now() > this.#nextSharedLineAt
-    ) {
-      this.#nextSharedLineAt = performance.now() + FIRST_SHARED_LINE_MS;
-      const { percent, statementNumber, statementCount, elapsedMs } = event;
-      output.progress(
-        `${id}: ${percent}% of statement ${statementNumber}/${statementCount}, ${formatDuration(elapsedMs)}`,
-      );
-    }
-  }
-
   stop(): void {
     clearInterval(this.#ticker);
+    this.#fleet.flush();
   }
 
   /** Brief retries are routine; those that hold the run up are told, now and then. */

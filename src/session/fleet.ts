@@ -59,6 +59,8 @@ export class Fleet {
   /** A config for each database, in the order of the list; those of a pattern by name. */
   readonly members: readonly Config[];
   readonly #options: FleetOptions;
+  /** What lies behind each database's failure, which its outcome, being JSON, cannot hold. */
+  readonly #causes = new Map<string, unknown>();
 
   private constructor(config: Config, ids: readonly string[], options: FleetOptions) {
     this.members = ids.map((id) => forDatabase(config, id));
@@ -150,6 +152,7 @@ export class Fleet {
           outcomes[index] = { database, outcome: "done", result, error: null };
         } catch (error) {
           outcomes[index] = { database, outcome: "failed", result: null, error: describe(error) };
+          this.#causes.set(databaseId, error instanceof SpanshiftError ? error.cause : error);
           // What is wrong with the way to Spanner is wrong for all of them.
           stopped ||= stopsAtFailure || /^(unreachable|credentials)$/.test(describe(error).code);
         }
@@ -176,11 +179,14 @@ export class Fleet {
         hint: "Run the command again to continue.",
         details,
       });
-    const codes = failed.map(({ error }) => error?.code as ErrorCode);
-    const [code = "spanner"] = codes.sort((a, b) => MILDER.indexOf(a) - MILDER.indexOf(b));
+    const codeOf = ({ error }: DatabaseOutcome<Result>): ErrorCode => error?.code as ErrorCode;
+    const worst = failed.reduce((a, b) =>
+      MILDER.indexOf(codeOf(b)) < MILDER.indexOf(codeOf(a)) ? b : a,
+    );
+    const cause = this.#causes.get(worst.database.databaseId);
     const names = listSome(failed.map(({ database }) => database.databaseId));
     const share = `${failed.length} of ${plural(databases.length, "database")}`;
-    throw new SpanshiftError(code, `${lead} ${share}: ${names}`, { hint, details });
+    throw new SpanshiftError(codeOf(worst), `${lead} ${share}: ${names}`, { hint, details, cause });
   }
 }
 

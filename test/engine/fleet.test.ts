@@ -93,7 +93,7 @@ withEmulator("many databases", () => {
     expect(await c.applied()).toEqual(["1", "2"]);
 
     // After an error there is no comment to post.
-    project.sql("2", "CREATE INDEX edited ON t1 (n)");
+    project.edit("migrations/2.sql", "by_n", "edited");
     expect(await project.run("upgrade --dry-run --format markdown")).toMatchObject({
       code: 1,
       stdout: "",
@@ -111,6 +111,7 @@ withEmulator("many databases", () => {
     await b.dml("INSERT INTO t1 (id, n) VALUES (1, 0), (2, 0)");
     const error = await failure(upgrade(project.sql("2", UNIQUE).options));
     expect(error.code).toBe("migration_failed");
+    expect(error.cause.message).toContain("uniqueness");
     expect(outcomes(error.details)).toEqual([
       "tenant-a failed",
       "tenant-b failed",
@@ -118,6 +119,15 @@ withEmulator("many databases", () => {
     ]);
     await b.dml("DELETE FROM t1 WHERE id = 2");
     expect((await failure(upgrade(project.options))).code).toBe("lock_busy");
+  });
+
+  test("a warning that many share is printed a few times, then once with all their names", async () => {
+    const { project } = await tenants();
+    project.sql("2", "CREATE ROLE reader; CREATE UNIQUE INDEX by_n ON t1 (n)");
+    const { stderr } = await project.ok("upgrade -y --preflight --database-id *");
+    expect(stderr.match(/^Warning: [\w-]+: .*no roles/gm)).toHaveLength(3);
+    expect(stderr).toMatch(/^Warning: other, tenant-a, tenant-b, tenant-c: .*no roles/m);
+    expect(stderr).toContain(": preflight 1/1: looking for duplicates");
   });
 
   test("share one backoff when the admin quota runs out", async () => {
