@@ -2,7 +2,7 @@ import { Metadata } from "@grpc/grpc-js";
 import { expect, test } from "vitest";
 import { downgrade, drift, status, upgrade, verify } from "../../dist/index.js";
 import { TestDb } from "../support/database.js";
-import { isUserDdl, proxyFor } from "../support/plays.js";
+import { isUserDdl, proxyFor, slowDdl } from "../support/plays.js";
 import { failure, Project, until } from "../support/project.js";
 import { status as grpcStatus } from "../support/proxy.js";
 import { emulatorHost, withEmulator } from "../support/spanner.js";
@@ -128,6 +128,23 @@ withEmulator("many databases", () => {
     expect(stderr.match(/^Warning: [\w-]+: .*no roles/gm)).toHaveLength(3);
     expect(stderr).toMatch(/^Warning: other, tenant-a, tenant-b, tenant-c: .*no roles/m);
     expect(stderr).toContain(": preflight 1/1: looking for duplicates");
+  });
+
+  test("Ctrl-C tells where a schema change goes on, and a rerun finishes all", async () => {
+    const { project, c } = await tenants();
+    const play = slowDdl(await proxyFor(project.table("2")));
+    const running = project.start("upgrade -y --concurrency 1");
+    await play.started();
+    running.child.kill("SIGINT");
+    expect(await running.done).toMatchObject({
+      code: 130,
+      stdout: expect.stringMatching(/tenant-a +interrupted\ntenant-b +not started/),
+      stderr: expect.stringMatching(/tenant-a: Interrupted\n +The schema change goes on/),
+    });
+    play.holding = false;
+    await play.finish();
+    await upgrade(project.options);
+    expect(await c.applied()).toEqual(["1", "2"]);
   });
 
   test("share one backoff when the admin quota runs out", async () => {
