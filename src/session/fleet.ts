@@ -38,12 +38,29 @@ function concurrencyOf({ concurrency = DEFAULT_CONCURRENCY }: FleetOptions): num
   );
 }
 
+/** Glob libraries know more, such as a leading `!`, which would select every other database of the instance. */
+const PATTERN = /^(?:[\w*?-]|\[[!^]?[\w-]+\])+$/;
+
+function checkEntries(entries: readonly string[]): void {
+  if (entries.includes(""))
+    throw new SpanshiftError("config", `"${entries}" has an empty database id`, {
+      hint: "Remove the comma, or fill in the id.",
+    });
+  const bad = entries.find((entry) => isPattern(entry) && !PATTERN.test(entry));
+  if (bad)
+    throw new SpanshiftError("config", `"${bad}" is not a valid pattern of database ids`, {
+      hint: "A pattern takes *, ?, [a-z] and [!a-z]. It cannot exclude what another one matches.",
+    });
+}
+
 export class Fleet {
   /** Stands for them all: its `databaseId` is the list or the pattern. */
   readonly info: DatabaseInfo;
   /** A config for each database, in the order of the list; those of a pattern by name. */
   readonly members: readonly Config[];
   readonly #options: FleetOptions;
+  /** What lies behind each database's failure, which its outcome, being JSON, cannot hold. */
+  readonly #causes = new Map<string, unknown>();
 
   private constructor(config: Config, ids: readonly string[], options: FleetOptions) {
     this.members = ids.map((id) => forDatabase(config, id));
@@ -55,6 +72,7 @@ export class Fleet {
   static async of(config: Config, options: FleetOptions): Promise<Fleet> {
     const { fleet = [] } = config.environment;
     concurrencyOf(options);
+    checkEntries(fleet);
     if (!fleet.some(isPattern)) return new Fleet(config, [...new Set(fleet)], options);
     const { default: picomatch } = await import("picomatch");
     const ids = await withSession(
@@ -75,7 +93,7 @@ export class Fleet {
         });
         return fleet.flatMap((entry) => {
           if (!isPattern(entry)) return entry;
-          const matches = found.filter(({ id }) => picomatch.isMatch(id, entry));
+          const matches = found.filter(({ id }) => picomatch.isMatch(id, entry, { posix: true }));
           for (const { id } of matches.filter(({ ready }) => !ready))
             emit({
               type: "warning",
@@ -94,7 +112,7 @@ export class Fleet {
             "not_found",
             `No database of ${connection.target.instancePath} matches "${entry}"`,
             {
-              hint: `${others} Correct database_id, or list the ids${connection.target.emulator ? ", which `spanshift upgrade` then creates" : ""}.`,
+              hint: `${others} Correct database_id, or list the ids${connection.target.emulator ? ", which an upgrade then creates" : ""}.`,
             },
           );
         });
@@ -134,6 +152,7 @@ export class Fleet {
           outcomes[index] = { database, outcome: "done", result, error: null };
         } catch (error) {
           outcomes[index] = { database, outcome: "failed", result: null, error: describe(error) };
+          this.#causes.set(databaseId, error instanceof SpanshiftError ? error.cause : error);
           // What is wrong with the way to Spanner is wrong for all of them.
           stopped ||= stopsAtFailure || /^(unreachable|credentials)$/.test(describe(error).code);
         }
@@ -160,11 +179,14 @@ export class Fleet {
         hint: "Run the command again to continue.",
         details,
       });
-    const codes = failed.map(({ error }) => error?.code as ErrorCode);
-    const [code = "spanner"] = codes.sort((a, b) => MILDER.indexOf(a) - MILDER.indexOf(b));
+    const codeOf = ({ error }: DatabaseOutcome<Result>): ErrorCode => error?.code as ErrorCode;
+    const worst = failed.reduce((a, b) =>
+      MILDER.indexOf(codeOf(b)) < MILDER.indexOf(codeOf(a)) ? b : a,
+    );
+    const cause = this.#causes.get(worst.database.databaseId);
     const names = listSome(failed.map(({ database }) => database.databaseId));
     const share = `${failed.length} of ${plural(databases.length, "database")}`;
-    throw new SpanshiftError(code, `${lead} ${share}: ${names}`, { hint, details });
+    throw new SpanshiftError(codeOf(worst), `${lead} ${share}: ${names}`, { hint, details, cause });
   }
 }
 

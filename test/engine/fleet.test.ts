@@ -2,7 +2,7 @@ import { Metadata } from "@grpc/grpc-js";
 import { expect, test } from "vitest";
 import { downgrade, drift, status, upgrade, verify } from "../../dist/index.js";
 import { TestDb } from "../support/database.js";
-import { isUserDdl, proxyFor } from "../support/plays.js";
+import { isUserDdl, proxyFor, slowDdl } from "../support/plays.js";
 import { failure, Project, until } from "../support/project.js";
 import { status as grpcStatus } from "../support/proxy.js";
 import { emulatorHost, withEmulator } from "../support/spanner.js";
@@ -74,7 +74,9 @@ withEmulator("many databases", () => {
     const comment = await project.run("upgrade --dry-run --preflight --format markdown");
     expect(comment).toMatchObject({
       code: 3,
-      stdout: expect.stringMatching(/## On `tenant-b`\n\n### Would fail/),
+      stdout: expect.stringMatching(
+        /would fail on 1 of 3 databases.*## On `tenant-b`\n\n### Would fail/s,
+      ),
     });
 
     const { code, stdout, stderr } = await project.run("upgrade -y --concurrency 1");
@@ -89,6 +91,16 @@ withEmulator("many databases", () => {
     await b.dml("DELETE FROM t1 WHERE id = 2");
     expect(await upgrade(project.options)).toMatchObject({ current: "2", operations: 2 });
     expect(await c.applied()).toEqual(["1", "2"]);
+
+    // After an error there is no comment to post.
+    project.edit("migrations/2.sql", "by_n", "edited");
+    expect(await project.run("upgrade --dry-run --format markdown")).toMatchObject({
+      code: 1,
+      stdout: "",
+      stderr: expect.stringMatching(
+        /--database-id tenant-a`\. Likewise for the others.*tenant-c +failed/s,
+      ),
+    });
   });
 
   test("each has its own lock, and the worst failure gives the code", async () => {
@@ -99,6 +111,7 @@ withEmulator("many databases", () => {
     await b.dml("INSERT INTO t1 (id, n) VALUES (1, 0), (2, 0)");
     const error = await failure(upgrade(project.sql("2", UNIQUE).options));
     expect(error.code).toBe("migration_failed");
+    expect(error.cause.message).toContain("uniqueness");
     expect(outcomes(error.details)).toEqual([
       "tenant-a failed",
       "tenant-b failed",
@@ -106,6 +119,32 @@ withEmulator("many databases", () => {
     ]);
     await b.dml("DELETE FROM t1 WHERE id = 2");
     expect((await failure(upgrade(project.options))).code).toBe("lock_busy");
+  });
+
+  test("a warning that many share is printed a few times, then once with all their names", async () => {
+    const { project } = await tenants();
+    project.sql("2", "CREATE ROLE reader; CREATE UNIQUE INDEX by_n ON t1 (n)");
+    const { stderr } = await project.ok("upgrade -y --preflight --database-id *");
+    expect(stderr.match(/^Warning: [\w-]+: .*no roles/gm)).toHaveLength(3);
+    expect(stderr).toMatch(/^Warning: other, tenant-a, tenant-b, tenant-c: .*no roles/m);
+    expect(stderr).toContain(": preflight 1/1: looking for duplicates");
+  });
+
+  test("Ctrl-C tells where a schema change goes on, and a rerun finishes all", async () => {
+    const { project, c } = await tenants();
+    const play = slowDdl(await proxyFor(project.table("2")));
+    const running = project.start("upgrade -y --concurrency 1");
+    await play.started();
+    running.child.kill("SIGINT");
+    expect(await running.done).toMatchObject({
+      code: 130,
+      stdout: expect.stringMatching(/tenant-a +interrupted\ntenant-b +not started/),
+      stderr: expect.stringMatching(/tenant-a: Interrupted\n +The schema change goes on/),
+    });
+    play.holding = false;
+    await play.finish();
+    await upgrade(project.options);
+    expect(await c.applied()).toEqual(["1", "2"]);
   });
 
   test("share one backoff when the admin quota runs out", async () => {
@@ -130,6 +169,15 @@ withEmulator("many databases", () => {
     await upgrade({ ...project.options, onEvent });
     // The two that were never refused have waited as well.
     expect(sentAt.map((time) => time - refusedAt >= 990)).toEqual([true, true, true]);
+  });
+
+  test("a pattern never selects what it was meant to leave out", async () => {
+    const { project } = await tenants();
+    const statusOf = (databaseId: string) => status({ ...project.options, databaseId });
+    expect(outcomes(await statusOf("tenant-[!a]"))).toEqual(["tenant-b done", "tenant-c done"]);
+    for (const ids of ["tenant-*,!tenant-b*", "tenant-[a,b]"])
+      expect((await failure(statusOf(ids))).message).toContain("not a valid pattern");
+    expect((await failure(statusOf("tenant-a,"))).message).toContain("empty database id");
   });
 
   test("a pattern must match, and other commands need one database", async () => {
