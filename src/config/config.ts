@@ -5,6 +5,7 @@ import { SpanshiftError } from "../base/errors.js";
 import { readTextFile } from "../base/text-file.js";
 import type { Dialect } from "../base/types.js";
 import { didYouMean, displayPath } from "../base/words.js";
+import { entriesOf, isPattern } from "./database-ids.js";
 import { type ConfigFile, findConfigFile, readConfigFile, type SqlTool } from "./file.js";
 
 /** Selects the project and the database. Each option overrides its variable and config key. */
@@ -153,11 +154,7 @@ function selectEnvironment(
     projectId: options.projectId ?? (variables.SPANSHIFT_PROJECT_ID || section.project_id),
     instanceId: options.instanceId ?? (variables.SPANSHIFT_INSTANCE_ID || section.instance_id),
     databaseId: isOne ? databases : undefined,
-    fleet: isOne
-      ? undefined
-      : typeof databases === "string"
-        ? databases.split(/\s*,\s*/)
-        : databases,
+    fleet: isOne || databases === undefined ? undefined : entriesOf(databases),
   };
   const givenKey = options.credentialsPath ?? variables.SPANSHIFT_CREDENTIALS_PATH;
   const key = givenKey
@@ -184,10 +181,6 @@ function selectEnvironment(
     liquibaseLabels: section.liquibase_labels,
     variables: Object.fromEntries(values.map(([variable, value]) => [variable, String(value)])),
   };
-}
-
-export function isPattern(id: string): boolean {
-  return /[*?[]/.test(id);
 }
 
 /** The config for one database of a fleet. */

@@ -2,7 +2,8 @@
 import { type ErrorCode, messageOf, SpanshiftError } from "../base/errors.js";
 import type { DatabaseInfo } from "../base/types.js";
 import { listSome, plural } from "../base/words.js";
-import { type Config, forDatabase, isPattern } from "../config/config.js";
+import { type Config, forDatabase } from "../config/config.js";
+import { checkEntries, isPattern, loadMatcher } from "../config/database-ids.js";
 import { requireTarget } from "../config/target.js";
 import { firstContact } from "../spanner/catalog.js";
 import { listDatabases } from "../spanner/provision.js";
@@ -38,21 +39,6 @@ function concurrencyOf({ concurrency = DEFAULT_CONCURRENCY }: FleetOptions): num
   );
 }
 
-/** Glob libraries know more, such as a leading `!`, which would select every other database of the instance. */
-const PATTERN = /^(?:[\w*?-]|\[[!^]?[\w-]+\])+$/;
-
-function checkEntries(entries: readonly string[]): void {
-  if (entries.includes(""))
-    throw new SpanshiftError("config", `"${entries}" has an empty database id`, {
-      hint: "Remove the comma, or fill in the id.",
-    });
-  const bad = entries.find((entry) => isPattern(entry) && !PATTERN.test(entry));
-  if (bad)
-    throw new SpanshiftError("config", `"${bad}" is not a valid pattern of database ids`, {
-      hint: "A pattern takes *, ?, [a-z] and [!a-z]. It cannot exclude what another one matches.",
-    });
-}
-
 export class Fleet {
   /** Stands for them all: its `databaseId` is the list or the pattern. */
   readonly info: DatabaseInfo;
@@ -74,7 +60,7 @@ export class Fleet {
     concurrencyOf(options);
     checkEntries(fleet);
     if (!fleet.some(isPattern)) return new Fleet(config, [...new Set(fleet)], options);
-    const { default: picomatch } = await import("picomatch");
+    const covers = await loadMatcher();
     const ids = await withSession(
       forDatabase(config, "any"),
       options,
@@ -93,7 +79,7 @@ export class Fleet {
         });
         return fleet.flatMap((entry) => {
           if (!isPattern(entry)) return entry;
-          const matches = found.filter(({ id }) => picomatch.isMatch(id, entry, { posix: true }));
+          const matches = found.filter(({ id }) => covers(entry, id));
           for (const { id } of matches.filter(({ ready }) => !ready))
             emit({
               type: "warning",

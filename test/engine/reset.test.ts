@@ -152,6 +152,10 @@ withEmulator("reset", () => {
     expect(proxy.calls).toEqual([]);
     await upgrade(project.options);
     expect((await reset(project.options)).dropped).toEqual(["table t1"]);
+
+    project.edit("spanshift.toml", '"app"', '"a*"');
+    expect((await failure(reset({ ...project.options, databaseId: "live" }))).code).toBe("usage");
+    expect((await reset({ ...project.options, databaseId: "app" })).dropped).toEqual(["table t1"]);
   });
 
   test("roles, grants and a proto bundle go in order, but not the role that spanshift uses", async () => {

@@ -202,6 +202,29 @@ withEmulator("a Liquibase folder", () => {
     expect(await project.db.userTables()).toEqual(["a", "b"]);
   });
 
+  test("the preflight raises no alarm for a changeset that its precondition keeps from running", async () => {
+    const project = projectOf({});
+    const first = [
+      "--changeset a:1",
+      `${project.createTable("t")};`,
+      "INSERT INTO t (id, n) VALUES (1, 0), (2, 0);",
+    ];
+    await upgrade(project.write("migrations/c.sql", formatted(...first)).options);
+    const guard = [
+      "--preconditions onFail:MARK_RAN",
+      "--precondition-sql-check expectedResult:0 SELECT COUNT(*) FROM t",
+    ];
+    project.write(
+      "migrations/c.sql",
+      formatted(...first, "--changeset a:2", ...guard, "CREATE UNIQUE INDEX u ON t (n);"),
+    );
+    const look = async () =>
+      (await upgrade({ ...project.options, preflight: true, dryRun: true })).preflight;
+    expect(await look()).toMatchObject({ ok: true, notChecked: [{ rule: "unique" }] });
+    project.edit("migrations/c.sql", "expectedResult:0", "expectedResult:2");
+    expect((await look()).ok).toBe(false);
+  });
+
   test("a file is read in the encoding that is declared for it", async () => {
     const project = projectOf({});
     const changes = `<sql>${LOG}; ${note("é")}</sql><sqlFile path="a.sql" encoding="cp1252"/>`;

@@ -1,6 +1,7 @@
 import { SpanshiftError } from "../../base/errors.js";
 import { oneLine } from "../../base/inert.js";
 import type { Config } from "../../config/config.js";
+import { checkEntries, entriesOf, isPattern, loadMatcher } from "../../config/database-ids.js";
 import { readConfigFile } from "../../config/file.js";
 import { requireTarget } from "../../config/target.js";
 
@@ -14,7 +15,7 @@ export function requireUnprotected({ environment }: Config, command: "reset" | "
 }
 
 /** Throws unless the database may be emptied. It needs no connection. */
-export function requireDisposable(config: Config): void {
+export async function requireDisposable(config: Config): Promise<void> {
   requireUnprotected(config, "reset");
   const { emulator, info } = requireTarget(config);
   if (emulator) return;
@@ -30,13 +31,22 @@ export function requireDisposable(config: Config): void {
   }
   // A flag or a forgotten variable must not carry the permission over to another database.
   const section = readConfigFile(config.file).environments?.[info.environment];
+  const covers = await loadMatcher();
   for (const part of ["project", "instance", "database"] as const) {
     const [declared, chosen] = [section?.[`${part}_id`], info[`${part}Id`]];
-    if (declared === undefined || [declared].flat().includes(chosen)) continue;
+    if (declared === undefined) continue;
+    const entries = entriesOf(declared);
+    checkEntries(entries);
+    if (entries.some((entry) => covers(entry, chosen))) continue;
+    const isMany = Array.isArray(declared) || entries.length > 1 || entries.some(isPattern);
     throw new SpanshiftError(
       "usage",
       `Cannot reset ${info.databaseId}: the disposable environment ${name} has the ${part} ${oneLine(String(declared))}, not ${chosen}`,
-      { hint: `Leave out --${part}-id, and unset SPANSHIFT_${part.toUpperCase()}_ID.` },
+      {
+        hint: isMany
+          ? "Name one of those with --database-id."
+          : `Leave out --${part}-id, and unset SPANSHIFT_${part.toUpperCase()}_ID.`,
+      },
     );
   }
 }

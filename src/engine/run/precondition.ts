@@ -45,7 +45,7 @@ export async function passesPrecondition(
   return reaction === "warn";
 }
 
-async function holds(condition: Condition, session: Session): Promise<boolean> {
+export async function holds(condition: Condition, session: Session): Promise<boolean> {
   if (condition.kind === "query") {
     const { sql, expected } = condition;
     const { rows } = await session.connection.read({ sql }, { timeoutMs: QUERY_TIMEOUT_MS });

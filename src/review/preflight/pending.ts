@@ -3,6 +3,7 @@ import { readOptionsOf, runsIn } from "../../engine/plan/read-options.js";
 import type { Entry } from "../../engine/plan/survey.js";
 import { resumable } from "../../engine/run/migration-run.js";
 import { isSkippedOnEmulator } from "../../engine/run/step-runner.js";
+import type { Condition } from "../../migrations/migration.js";
 import type { Session } from "../../session/session.js";
 import type { Progress, State } from "../../state/state.js";
 import { scriptSteps } from "./script-steps.js";
@@ -13,6 +14,8 @@ export interface PendingStep extends Pick<ReadStep, "kind" | "sql" | "writes"> {
   readonly place: PreflightPlace;
   /** The DDL operation in which an earlier run sent it. It may have taken effect since. */
   readonly operation: string | undefined;
+  /** A precondition, without which its migration is recorded and does not run. */
+  readonly onlyIf: Condition | undefined;
 }
 
 /** The steps that upgrading these migrations would run, in order. */
@@ -34,12 +37,14 @@ export function pendingSteps(
       ({ source }) =>
         !(connection.target.emulator && source && isSkippedOnEmulator(source, dialect)),
     );
+    const precondition = program.kind === "plain" && !progress ? program.precondition : undefined;
     let sent = state.operation?.parts.find((part) => part.revision === revision)?.steps.length ?? 0;
     return unfinished(steps, resumable(progress, migration, "upgrade")).map(
       ({ kind, sql, line, writes }) => ({
         kind,
         sql,
         writes,
+        onlyIf: precondition?.onFail === "skip" ? precondition.condition : undefined,
         place: { revision, description, file: program.file, line: line ?? null, statement: sql },
         operation: kind === "ddl" && sent-- > 0 ? state.operation?.id : undefined,
       }),

@@ -1,7 +1,9 @@
 import type { Preflight, PreflightOmission } from "../../base/types.js";
 import type { Entry } from "../../engine/plan/survey.js";
+import { holds } from "../../engine/run/precondition.js";
 import { dumpSchema } from "../../session/schema-dump.js";
 import type { Session } from "../../session/session.js";
+import { isRejection } from "../../spanner/status.js";
 import { inertSql } from "../../sql/inert-sql.js";
 import type { State } from "../../state/state.js";
 import { derive } from "./derive.js";
@@ -23,7 +25,11 @@ export async function preflight(
     const reason = `operation ${state.operation.id} of an earlier downgrade may still change any table`;
     forecast.doubtAll({ cause: "running", reason });
   }
-  const derived = steps.map((step) => ({ place: step.place, ...derive(forecast, step) }));
+  const derived = steps.map((step) => ({
+    place: step.place,
+    onlyIf: step.onlyIf,
+    ...derive(forecast, step),
+  }));
 
   const queries = derived.flatMap(({ checks }) =>
     checks.flatMap(({ search }) => ("sql" in search ? search.sql : [])),
@@ -33,7 +39,7 @@ export async function preflight(
   const findings: Preflight["findings"][number][] = [];
   const passed: Preflight["passed"][number][] = [];
   const notChecked: PreflightOmission[] = [];
-  for (const { place, checks, doubts } of derived) {
+  for (const { place, onlyIf, checks, doubts } of derived) {
     for (const doubt of doubts)
       notChecked.push({ ...place, rule: null, table: null, subject: null, query: null, ...doubt });
     for (const { search, fix, ...check } of checks) {
@@ -60,7 +66,16 @@ export async function preflight(
       const about = { ...place, ...check, query };
       if ("cause" in outcome) notChecked.push({ ...about, ...outcome });
       else if (outcome.samples.length === 0 && outcome.error === null) passed.push(about);
-      else findings.push({ ...about, ...outcome, fix });
+      else if (
+        onlyIf &&
+        !(await holds(onlyIf, session).catch((error) =>
+          isRejection(error) ? false : Promise.reject(error),
+        ))
+      ) {
+        const reason =
+          "some rows would make it fail, but its precondition does not hold today, so it may not run";
+        notChecked.push({ ...about, cause: "unread", reason });
+      } else findings.push({ ...about, ...outcome, fix });
     }
   }
   const impacts = derived.flatMap((step) =>
