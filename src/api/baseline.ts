@@ -1,10 +1,10 @@
 import { loadConfig } from "../config/config.js";
 import type { BaselineResult } from "../engine/baseline.js";
-import { writeBaseline } from "../engine/baseline.js";
 import type { ChangeOptions } from "../session/locked.js";
 import { withSession } from "../session/session.js";
 
 /** For a database that no tool manages: writes its schema as the first migration, and stamps that. */
 export async function baseline(options: ChangeOptions = {}): Promise<BaselineResult> {
+  const { writeBaseline } = await import("../engine/baseline.js");
   return withSession(loadConfig(options), options, (session) => writeBaseline(session, options));
 }

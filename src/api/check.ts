@@ -3,7 +3,6 @@ import { loadConfig } from "../config/config.js";
 import { offlineOptionsOf } from "../engine/plan/read-options.js";
 import { indexOfTarget, loadChain } from "../migrations/chain.js";
 import type { Unanalysed } from "../review/chain-schema.js";
-import { lintChain } from "../review/lint-chain.js";
 import type { Finding } from "../schema/lint/lint.js";
 import { emitterOf, type Options } from "../session/session.js";
 
@@ -26,6 +25,7 @@ export interface CheckResult {
 
 /** Validates the chain and lints its statements. It works offline, and runs no migration. */
 export async function check(options: CheckOptions = {}): Promise<CheckResult> {
+  const { lintChain } = await import("../review/lint-chain.js");
   const config = loadConfig(options);
   try {
     const chain = await loadChain(config, emitterOf(options));

@@ -1,7 +1,6 @@
 import { loadConfig } from "../config/config.js";
 import { addMigration, type NewMigration } from "../migrations/scaffold.js";
 import { type DraftStatement, forAnyDatabase } from "../migrations/templates.js";
-import { generate } from "../review/generate.js";
 import { emitterOf, type Options } from "../session/session.js";
 
 interface NewOptions extends Options {
@@ -21,7 +20,7 @@ export async function newMigration(
   const content =
     options.from === undefined
       ? { upgrade: [], downgrade: [] }
-      : await generate(config, options.from, options);
+      : await (await import("../review/generate.js")).generate(config, options.from, options);
   if (!content) return null;
   // Only a SQL file can leave the database's name open and still be plain.
   const sql =

@@ -1,7 +1,6 @@
 import { loadConfig } from "../config/config.js";
 import { loadChain } from "../migrations/chain.js";
 import type { VerifyResult } from "../review/verify.js";
-import { readOriginal, verifyChain } from "../review/verify.js";
 import { emitterOf, type Options } from "../session/session.js";
 
 interface VerifyOptions extends Options {
@@ -11,6 +10,7 @@ interface VerifyOptions extends Options {
 
 /** Takes each migration up, down and up again, on a throwaway emulator database. */
 export async function verify(options: VerifyOptions = {}): Promise<VerifyResult> {
+  const { readOriginal, verifyChain } = await import("../review/verify.js");
   const config = loadConfig({ ...options, env: options.against ?? options.env });
   const chain = await loadChain(config, emitterOf(options));
   const original =
