@@ -100,7 +100,7 @@ export interface Span {
 }
 
 /** What a migration that `squash` wrote stands for. */
-export interface Squash {
+interface Squash {
   /** The revisions in order, with those of earlier squashes. The last is also its own. */
   readonly replaces: readonly string[];
   /** The folder that holds their files. */

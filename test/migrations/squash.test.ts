@@ -76,6 +76,7 @@ withEmulator("squash", () => {
   test.each(DIALECTS)(
     "builds the same schema and rows, and an old database sees nothing, in %s",
     async (dialect) => {
+      // The emulator cannot rename a table.
       const old = seeded(dialect)
         .edit(
           "migrations/5.ts",

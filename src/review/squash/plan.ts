@@ -147,17 +147,22 @@ function cannotCarry(refused: readonly Original[], replaced: Chain): SpanshiftEr
   const revisionsOf = (steps: readonly Original[]): string[] => [
     ...new Set(steps.map(({ migration }) => migration.revision)),
   ];
-  const [first, stuck] = [refused[0], refused.find((step) => !isData(step))];
+  const [first, stuck] = [
+    refused[0],
+    refused.find((step) => !isData(step) && !step.migration.environments),
+  ];
   const stopBefore = ({ migration }: Original): string | false =>
     replaced.indexOf(migration) > 1 &&
     `Squash only what comes before ${migration.revision}: \`spanshift squash ${migration.parent}\`.`;
   const withRows = revisionsOf(refused.filter(isData));
   const hints = [
     first && stopBefore(first),
+    refused.some((step) => !isData(step) && step.migration.environments) &&
+      "A squash builds one schema for every environment, so it cannot go past DDL that is only for some.",
     withRows.length > 0 &&
       `If new databases can do without those rows, or a later migration or a repeatable file adds them, pass --without-data ${withRows.join(",")}.`,
     stuck &&
-      `To get past ${stuck.migration.revision}, rewrite it as plain statements for every environment, and run \`spanshift repair --accept ${stuck.migration.revision}\` where it is applied.`,
+      `To get past ${stuck.migration.revision}, rewrite it as plain statements, and run \`spanshift repair --accept ${stuck.migration.revision}\` where it is applied.`,
   ];
   return new SpanshiftError(
     "impossible_change",

@@ -114,7 +114,7 @@ function requireNoChangelog(chain: Chain): void {
     "impossible_change",
     `Nothing was squashed: ${changeset.revision} is a Liquibase changeset, whose changelog decides its place, its preconditions and where it runs`,
     {
-      hint: "To start afresh, bring every database to the head, set a new migrations_dir and tracking_table, run `spanshift baseline` on one database, and `spanshift stamp head` on the others.",
+      hint: "A folder with a changelog cannot be squashed. Its adjacent DDL already reaches a new database in few operations.",
     },
   );
 }
