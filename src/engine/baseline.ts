@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { SpanshiftError } from "../base/errors.js";
 import type { Dialect } from "../base/types.js";
 import { displayPath, plural } from "../base/words.js";
-import { loadChain } from "../migrations/chain.js";
+import { loadChain, versioned } from "../migrations/chain.js";
 import { addMigration } from "../migrations/scaffold.js";
 import { forAnyDatabase } from "../migrations/templates.js";
 import { diffSchemas } from "../schema/diff/diff.js";
@@ -71,7 +71,7 @@ export async function writeBaseline(
     "stamp",
     await inspect(session, await readChain()),
     { ...options, confirm: undefined },
-    ({ chain }) => chain.map((migration) => markApplied(migration, session)),
+    ({ chain }) => versioned(chain).map((migration) => markApplied(migration, session)),
   );
   return { ...result, changes, revision, file };
 }
@@ -106,12 +106,13 @@ async function requireUnmanaged({ session, chain, state, entries }: Inspection):
     });
   }
   await requireAdopted(session, chain, state);
-  if (chain[0]) {
+  const [first] = versioned(chain);
+  if (first) {
     throw new SpanshiftError(
       "usage",
       "A baseline is the first migration, and there are migrations already",
       {
-        hint: `If this database has the schema that they build, record that: \`spanshift stamp ${chain[0].revision}\`, or a later revision.`,
+        hint: `If this database has the schema that they build, record that: \`spanshift stamp ${first.revision}\`, or a later revision.`,
       },
     );
   }

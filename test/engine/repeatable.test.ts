@@ -2,6 +2,7 @@ import { crc32 } from "node:zlib";
 import { expect, test } from "vitest";
 import {
   adopt,
+  baseline,
   check,
   diff,
   downgrade,
@@ -26,6 +27,13 @@ const projectWith = (setup = {}) =>
 const run = async (project, more = {}) => revisions(await upgrade({ ...project.options, ...more }));
 
 withEmulator("repeatable files", () => {
+  test("do not keep a database from a baseline, and are due after it", async () => {
+    const project = new Project({ settings: "repeatable = true" });
+    await project.write("migrations/R__a.sql", view("a", 1)).db.create(project.createTable("t1"));
+    expect((await baseline(project.options)).statements).toHaveLength(1);
+    expect(await run(project)).toEqual(["R__a"]);
+  });
+
   test.each(DIALECTS)(
     "run after the chain, in name order, when they have changed, in %s",
     async (dialect) => {
