@@ -1,7 +1,7 @@
 // What `check` refuses where the emulator lacks the feature or overlooks the fault.
 import { expect, test } from "vitest";
-import { check } from "../../dist/index.js";
-import { Project } from "../support/project.js";
+import { check, diff } from "../../dist/index.js";
+import { failure, Project } from "../support/project.js";
 import { dialectOf, pgPots, pots, view } from "../support/schemas.js";
 
 const findingsOf = async (before, sql) => {
@@ -117,4 +117,29 @@ test("dropping a generated column loses no values", async () => {
   expect((await check({ cwd: project.dir })).findings).toMatchObject([
     { rule: "drop-column", message: "Code that still uses the generated column Pots.G fails." },
   ]);
+});
+
+const JARS = "CREATE TABLE Jars (Id INT64 NOT NULL, Seen TIMESTAMP) PRIMARY KEY (Id)";
+const POLICY = "ROW DELETION POLICY (OLDER_THAN(Seen, INTERVAL 1 DAY))";
+
+test.each([
+  [pots(), `${JARS} INTERLEAVE IN PARENT Pots`, "a comma before it"],
+  [pots(), `${JARS}, INTERLEAVE IN PARENT Pots ${POLICY}`, "a comma before it"],
+  [pots(), `${JARS},, ${POLICY}`, "no comma"],
+  [pots(), `${JARS},`, "no comma"],
+  [pots(), JARS.replace(" PRIMARY", ", PRIMARY"), "no comma"],
+  [pots(), JARS.replace("(Id)", "(Id,)"), "no comma at the end of a list"],
+  [pots("A INT64"), "CREATE INDEX I ON Pots (Id), STORING (A)", "no comma"],
+  [pots("A INT64"), "CREATE INDEX I ON Pots (Id, A) INTERLEAVE IN Pots", "a comma before it"],
+  [pots(), "CREATE ROLE r; GRANT READ ON TABLE Pots TO ROLE r", "a privilege, such as SELECT"],
+  [pgPots(), "CREATE TABLE jars (id bigint PRIMARY KEY,)", "no comma at the end of a list"],
+  [pgPots(), "CREATE TABLE jars (id bigint PRIMARY KEY), INTERLEAVE IN PARENT pots", "no comma"],
+  [pgPots(), "CREATE CHANGE STREAM s FOR ALL WITH (retention, period = '7d')", '"="'],
+])("after %s, %s is a syntax error, for diff too", async (before, sql, expected) => {
+  const message = expect.stringContaining(`expected ${expected}.`);
+  expect(await findingsOf(before, sql)).toMatchObject([{ rule: "syntax", message }]);
+  const { dir } = new Project({ dialect: dialectOf(before, sql) })
+    .write("a.sql", before)
+    .write("b.sql", before + sql);
+  expect(await failure(diff({ cwd: dir, from: "a.sql", to: "b.sql" }))).toMatchObject({ message });
 });

@@ -9,6 +9,7 @@ import {
   NotUnderstood,
   readGroup,
   readInteger,
+  readItems,
   readName,
   readNames,
   readText,
@@ -234,7 +235,7 @@ export function readCascade(cursor: Cursor): boolean {
 
 /** Reads all that is left as `a, b DESC`. */
 export function readKeyParts(cursor: Cursor): KeyPart[] {
-  return cursor.items().map((part) => {
+  return readItems(cursor).map((part) => {
     const column = readName(part);
     const descending = part.accept("ASC", "DESC") === "DESC";
     const nulls = part.accept("NULLS FIRST", "NULLS LAST");

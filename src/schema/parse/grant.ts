@@ -5,6 +5,7 @@ import {
   expect,
   NotUnderstood,
   nameOf,
+  readItems,
   readName,
   readNameList,
   readNames,
@@ -27,7 +28,7 @@ const TARGET_KINDS = [
   "ALL CHANGE STREAMS IN SCHEMA",
 ];
 
-const PRIVILEGES = ["SELECT", "INSERT", "UPDATE", "DELETE", "EXECUTE", "USAGE"];
+const PRIVILEGES = ["SELECT", "INSERT", "UPDATE", "DELETE", "EXECUTE", "USAGE", "ALL"];
 
 /** Reads what follows GRANT or REVOKE, as one grant for each privilege, column, target and role. */
 export function readGrants(cursor: Cursor): Grant[] {
@@ -39,7 +40,7 @@ export function readGrants(cursor: Cursor): Grant[] {
   else expect(cursor, "TO ROLE", "FROM ROLE");
   const roles = readNameList(cursor);
   const privileges = on
-    ? what.items().flatMap(readPrivileges)
+    ? readItems(what).flatMap(readPrivileges)
     : [{ privilege: "ROLE", column: undefined }];
   return roles.flatMap((role) =>
     targets.flatMap((target) =>
@@ -50,8 +51,8 @@ export function readGrants(cursor: Cursor): Grant[] {
 
 function readPrivileges(cursor: Cursor): { privilege: string; column: Name | undefined }[] {
   const word = cursor.peek()?.keyword ?? "";
-  const meant = !PRIVILEGES.includes(word) && slipFor(word, PRIVILEGES);
-  if (meant) throw new NotUnderstood(cursor, meant);
+  if (!PRIVILEGES.includes(word))
+    throw new NotUnderstood(cursor, slipFor(word, PRIVILEGES) ?? "a privilege, such as SELECT");
   const privilege = readName(cursor).text.toUpperCase();
   cursor.accept("PRIVILEGES");
   const columns = cursor.sees("(") ? readNames(cursor) : [undefined];

@@ -8,6 +8,7 @@ import {
   expect,
   NotUnderstood,
   nameOf,
+  readClauseComma,
   readName,
   readNameList,
   readNames,
@@ -59,6 +60,7 @@ export function readIndex(
   };
   const rest = (): Cursor => cursor.until(...CLAUSES);
   while (!cursor.done) {
+    readClauseComma(cursor);
     const options = cursor.accept(postgres ? "WITH" : "OPTIONS")
       ? readOptions(cursor)
       : readOptionClause(cursor);
@@ -68,7 +70,7 @@ export function readIndex(
     else if (cursor.accept("PARTITION BY")) index.partition = readNameList(rest());
     else if (cursor.accept("ORDER BY")) index.order = readKeyParts(rest());
     else if (cursor.accept("INTERLEAVE IN")) index.parent = readName(cursor);
-    else if (!cursor.accept(",") && !skipImplied(cursor))
+    else if (!skipImplied(cursor))
       index.extras = [...index.extras, readText(cursor.clause(...CLAUSES))];
   }
   return index;

@@ -1,14 +1,23 @@
 import type { Cursor } from "../../sql/cursor.js";
 import type { OptionMap } from "../model.js";
-import { NotUnderstood, readGroup, readInteger, readName, requireEnd, spell } from "./text.js";
+import {
+  NotUnderstood,
+  readGroup,
+  readInteger,
+  readItems,
+  readName,
+  requireEnd,
+  spell,
+} from "./text.js";
 
-/** Reads `(name = value, …)`. A name alone, as in PostgreSQL's RESET, is set to null. */
-export function readOptions(cursor: Cursor): Map<string, string> {
-  const items = readGroup(cursor).items();
+/** Reads `(name = value, …)`. Where it `resets`, as PostgreSQL's RESET does, a name alone is set to null. */
+export function readOptions(cursor: Cursor, resets = false): Map<string, string> {
+  // The emulator refuses a comma after the last option, but Google's docs have one.
+  const items = readItems(readGroup(cursor), cursor.dialect === "googlesql");
   return new Map(
     items.map((item) => {
       const { key } = readName(item);
-      if (item.done && item.dialect === "postgresql") return [key, "null"];
+      if (item.done && resets) return [key, "null"];
       if (!item.accept("=")) throw new NotUnderstood(item, '"="');
       const value = readOptionValue(item);
       requireEnd(item, "a comma");

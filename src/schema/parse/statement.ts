@@ -14,6 +14,8 @@ import {
   expect,
   NotUnderstood,
   nameOf,
+  readGroup,
+  readItems,
   readName,
   readNameList,
   readNames,
@@ -71,7 +73,7 @@ function readStatement(cursor: Cursor): Change[] {
   if (cursor.accept("ALTER PROTO BUNDLE")) return readAlterBundle(cursor);
   if (cursor.accept("DROP PROTO BUNDLE"))
     return [{ action: "drop", kind: "PROTO TYPE", name: undefined, ifExists: true }];
-  if (cursor.accept("RENAME TABLE")) return cursor.items().map(readRename);
+  if (cursor.accept("RENAME TABLE")) return readItems(cursor).map(readRename);
   if (cursor.accept("CREATE")) return [readCreate(cursor)];
   if (cursor.accept("ALTER")) return readAlter(cursor);
   const kind =
@@ -191,7 +193,8 @@ function readAlter(cursor: Cursor): Change[] {
 
 function readOptionChanges(cursor: Cursor, kind: string): OptionMap {
   const verb = cursor.accept("SET OPTIONS", "SET", "RESET");
-  if (verb === "SET OPTIONS" || (verb && cursor.sees("("))) return readOptions(cursor);
+  if (verb === "SET OPTIONS" || (verb && cursor.sees("(")))
+    return readOptions(cursor, verb === "RESET");
   if (kind === "SEQUENCE") return readSequenceClauses(cursor);
   if (kind === "LOCALITY GROUP") return readOptionClauses(cursor);
   if (kind !== "DATABASE" || !verb) throw new NotUnderstood(cursor);
@@ -202,7 +205,12 @@ function readOptionChanges(cursor: Cursor, kind: string): OptionMap {
 
 function readProtoTypes(cursor: Cursor): Other[] {
   const body = readText(cursor.nothing());
-  return readNames(cursor).map((name) => ({ kind: "PROTO TYPE", name, body, options: new Map() }));
+  return readNameList(readGroup(cursor), true).map((name) => ({
+    kind: "PROTO TYPE",
+    name,
+    body,
+    options: new Map(),
+  }));
 }
 
 function readAlterBundle(cursor: Cursor): Change[] {

@@ -16,8 +16,10 @@ import { readOptionClause, readOptions } from "./options.js";
 import {
   expect,
   NotUnderstood,
+  readClauseComma,
   readGroup,
   readInteger,
+  readItems,
   readName,
   readText,
   requireEnd,
@@ -58,7 +60,7 @@ export function readTable(cursor: Cursor, name: Name): Table {
     table.key = key;
   };
 
-  for (const item of readGroup(cursor).items()) {
+  for (const item of readItems(readGroup(cursor), !postgres)) {
     if (item.sees("CONSTRAINT") && item.sees("PRIMARY KEY", 2)) item.until("PRIMARY KEY");
     const constraint = readConstraint(item);
     if (constraint) constraints.push(constraint);
@@ -75,6 +77,7 @@ export function readTable(cursor: Cursor, name: Name): Table {
   }
 
   while (!cursor.done) {
+    readClauseComma(cursor);
     const options = cursor.accept(postgres ? "WITH" : "OPTIONS")
       ? readOptions(cursor)
       : readOptionClause(cursor);
@@ -82,7 +85,7 @@ export function readTable(cursor: Cursor, name: Name): Table {
     else if (!postgres && cursor.accept("PRIMARY KEY")) setKey(readKey(cursor), cursor);
     else if (cursor.accept("INTERLEAVE IN")) table.interleave = readInterleave(cursor);
     else if (cursor.accept(postgres ? "TTL" : "ROW DELETION POLICY")) table.ttl = readTtl(cursor);
-    else if (!cursor.accept(",") && !skipImplied(cursor))
+    else if (!skipImplied(cursor))
       table.extras = [...table.extras, readText(cursor.clause(...CLAUSES))];
   }
 
@@ -121,5 +124,6 @@ export function readTtl(cursor: Cursor): Ttl {
   expect(terms, ", INTERVAL");
   const days = Number(readInteger(terms));
   expect(terms, "DAY");
+  for (const group of [terms, policy]) requireEnd(group, "a closing parenthesis");
   return { column, days };
 }

@@ -28,9 +28,31 @@ export function readName(cursor: Cursor): Name {
   return nameOf(text, spell(cursor.since(start)));
 }
 
+/** Takes all that is left as a list, which may not end with a comma unless `isOpen`. */
+export function readItems(cursor: Cursor, isOpen = false): Cursor[] {
+  const items = cursor.items();
+  if (!isOpen && items.length > 0 && cursor.peek(-1)?.keyword === ",")
+    throw new NotUnderstood(cursor.over(cursor.position - 1), "no comma at the end of a list");
+  return items;
+}
+
+/** Steps over the comma before a clause. GoogleSQL has one before some, and PostgreSQL before none. */
+export function readClauseComma(cursor: Cursor): void {
+  const isGoogle = cursor.dialect === "googlesql";
+  const needsOne = (ahead: number): boolean =>
+    isGoogle && ["INTERLEAVE IN", "ROW DELETION POLICY"].some((it) => cursor.sees(it, ahead));
+  if (needsOne(0)) throw new NotUnderstood(cursor, "a comma before it");
+  if (!cursor.sees(",")) return;
+  const next = cursor.peek(1);
+  const takesNone =
+    next?.type !== "word" || /^(PRIMARY|STORING|WHERE|PARTITION|ORDER)$/.test(next.keyword ?? "");
+  if (!isGoogle || takesNone) throw new NotUnderstood(cursor, "no comma");
+  cursor.next();
+}
+
 /** Reads all that is left as `a, b`. */
-export function readNameList(cursor: Cursor): Name[] {
-  return cursor.items().map((item) => {
+export function readNameList(cursor: Cursor, isOpen = false): Name[] {
+  return readItems(cursor, isOpen).map((item) => {
     const name = readName(item);
     requireEnd(item, "a comma");
     return name;
