@@ -6,7 +6,7 @@ import type { Migration, Outline, Program, ReadOptions, Step } from "../migratio
 import { inFile } from "../migrations/migration.js";
 import { Schema } from "../schema/schema.js";
 
-/** A script whose statements, or some of them, could not be known. */
+/** A migration whose statements, or some of them, could not be known. */
 export interface Unanalysed {
   readonly revision: string;
   readonly file: string;

@@ -1,6 +1,6 @@
 import { SpanshiftError } from "../base/errors.js";
 import type { Direction } from "../base/types.js";
-import { didYouMean } from "../base/words.js";
+import { abridge, didYouMean } from "../base/words.js";
 import type { Config } from "../config/config.js";
 import { readOptionsOf, runsIn } from "../engine/plan/read-options.js";
 import { chainFor } from "../engine/plan/squashed.js";
@@ -58,7 +58,12 @@ export async function lintChain(
       : subject,
   );
   await loadParser(options.dialect);
-  const findings = lint(withSecondRuns(judged), options.dialect, config.ruleSeverities);
+  const { findings, unread } = lint(withSecondRuns(judged), options.dialect, config.ruleSeverities);
+  for (const { migration, step } of unread) {
+    const { revision, file } = migration;
+    const reason = `spanshift cannot parse all of line ${step.line ?? 1}, ${abridge(step.sql, 60)}`;
+    if (!revision.endsWith(AGAIN)) unanalysed.push({ revision, file, reason });
+  }
   return { findings: relevant(findings, chain), unanalysed };
 }
 

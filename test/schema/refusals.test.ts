@@ -43,6 +43,7 @@ test.each([
   [pots(), "DROP TABLE Pots; CREATE INDEX I ON Pots (Id)", "unknown-object"],
   ["", "CREATE TABLE Jars (Id INT64) PRIMARY KEY (Di)", "unknown-column"],
   [pots(), "ALTER TABLE Pots DROP CONSTRAINT Gone", "unknown-constraint"],
+  [pots(), "INDEX I ON Pots (Id)", "syntax"],
   [
     `CREATE LOCALITY GROUP cold; ${pots("", ", OPTIONS (locality_group = 'cold')")}`,
     "DROP LOCALITY GROUP cold",
@@ -143,3 +144,14 @@ test.each([
     .write("b.sql", before + sql);
   expect(await failure(diff({ cwd: dir, from: "a.sql", to: "b.sql" }))).toMatchObject({ message });
 });
+
+test.each(["CREATE WIDGET W", "ALTER TABLE Pots SPARKLE BRIGHTLY", `${JARS}, GLAZED TWICE`])(
+  "%s may be newer than spanshift, so it is listed and passes",
+  async (sql) => {
+    const project = new Project().sql("1", pots(), "").sql("2", sql, "");
+    expect(await check({ cwd: project.dir })).toMatchObject({
+      ok: true,
+      unanalysed: [{ revision: "2", reason: expect.stringContaining(sql.slice(0, 15)) }],
+    });
+  },
+);

@@ -1,48 +1,12 @@
 // What the model keeps as text. It is compared as text, said to be so, and never causes a drop.
 import { abridge } from "../../base/words.js";
-import { hasTree } from "../expression/parser.js";
-import { describeObject, type SchemaObject, type Text } from "../model.js";
+import { describeObject } from "../model.js";
 import type { Schema } from "../schema.js";
+import { type Unread, unreadOf } from "../unread.js";
 import { idOf, type Obstacle, type Step } from "./step.js";
 
-interface Unread {
-  readonly text: Text;
-  readonly owner: SchemaObject;
-  /** A clause or a statement, which may define anything, rather than an expression or a query. */
-  readonly mayDefine: boolean;
-}
-
 export function unreadIn(schema: Schema): Unread[] {
-  return schema.objects().flatMap((owner) => {
-    const found = (mayDefine: boolean, texts: readonly (Text | false | undefined)[]): Unread[] =>
-      texts.flatMap((text) => (text ? { text, owner, mayDefine } : []));
-    const unparsed = (text: Text | undefined): Text | false | undefined =>
-      text && !hasTree(text, schema.dialect) && text;
-    switch (owner.kind) {
-      case "TABLE": {
-        const { columns, constraints } = owner;
-        const expressions = [
-          ...columns.flatMap((column) => [column.default, column.generated?.expression]),
-          ...constraints.map((part) => (part.kind === "check" ? part.expression : undefined)),
-        ];
-        const clauses = [
-          ...owner.extras,
-          ...owner.alterations,
-          ...columns.flatMap(({ extras }) => extras),
-        ];
-        return [...found(true, clauses), ...found(false, expressions.map(unparsed))];
-      }
-      case "INDEX":
-        return found(false, [...owner.extras, unparsed(owner.where)]);
-      case "VIEW":
-        return found(false, [!hasTree(owner.query, schema.dialect, true) && owner.query]);
-      case "FUNCTION":
-      case "STATEMENT":
-        return found(owner.kind === "STATEMENT", [owner.body]);
-      default:
-        return [];
-    }
-  });
+  return schema.objects().flatMap((owner) => unreadOf(owner, schema.dialect));
 }
 
 export function describeUnread({ text, owner }: Unread): string {

@@ -7,6 +7,7 @@ import { REFUSAL_RULES, type Refusal } from "../judge/refusal.js";
 import type { Name } from "../model.js";
 import { parseDdl } from "../parse/statement.js";
 import { Schema } from "../schema.js";
+import { unreadOf } from "../unread.js";
 import type { Complaint, Rule, Scene } from "./rule.js";
 import { RULES } from "./rules/index.js";
 import { validationBy } from "./rules/validates-existing-rows.js";
@@ -33,6 +34,12 @@ export interface Subject {
   readonly reported: boolean;
 }
 
+/** A statement of an upgrade that is no sure mistake, and that the model cannot read in full. */
+interface UnreadStep {
+  readonly migration: Migration;
+  readonly step: Step;
+}
+
 type Severities = Readonly<Record<string, "error" | "warning" | "off">>;
 
 export const RULE_NAMES: readonly string[] = [...REFUSAL_RULES, ...RULES.map(({ name }) => name)];
@@ -52,14 +59,15 @@ export function lint(
   subjects: Iterable<Subject>,
   dialect: Dialect,
   severities: Severities,
-): Finding[] {
+): Pick<Linter, "findings" | "unread"> {
   const linter = new Linter(dialect, severities);
   for (const subject of subjects) linter.add(subject);
-  return linter.findings;
+  return linter;
 }
 
 class Linter {
   readonly findings: Finding[] = [];
+  readonly unread: UnreadStep[] = [];
   readonly #schema: Schema;
   readonly #severities: Severities;
   /** The keys of what was created or dropped after the last thing that could not be read. */
@@ -112,7 +120,9 @@ class Linter {
     for (const step of outline.steps) {
       // What a script does unseen may come before any of its statements.
       if (outline.gap === "schema") this.#loseTrack();
-      this.#judge(step, fresh, rules, report);
+      const verdict = this.#judge(step, fresh, rules, report);
+      if (verdict === "unread" && outline === subject.upgrade)
+        this.unread.push({ migration: subject.migration, step });
       if (step.kind !== "ddl" || outline.gap) fresh.clear();
     }
     if (outline.gap === "schema") this.#loseTrack();
@@ -128,7 +138,12 @@ class Linter {
     }
   }
 
-  #judge(step: Step, fresh: FreshTables, rules: readonly Rule[], report: Report): void {
+  #judge(
+    step: Step,
+    fresh: FreshTables,
+    rules: readonly Rule[],
+    report: Report,
+  ): "unread" | undefined {
     const schema = this.#schema;
     const changes = step.kind === "ddl" ? parseDdl(step.sql, schema.dialect) : [];
     if (rules.length === 0) {
@@ -136,7 +151,7 @@ class Linter {
         this.#track(change);
         schema.apply(change);
       }
-      return;
+      return undefined;
     }
     const scene: Scene = {
       step,
@@ -165,6 +180,10 @@ class Linter {
       reported.add(refusal.rule + severity);
     }
     for (const [rule, complaint] of advice) report(rule, complaint, step);
+    const isUnread = (change: Change): boolean =>
+      change.action === "unknown" ||
+      (change.action === "create" && unreadOf(change.object, schema.dialect).length > 0);
+    return refusals.every(({ doubt }) => doubt) && changes.some(isUnread) ? "unread" : undefined;
   }
 
   /** Whether nothing unreadable can have changed what a refusal rests on. */

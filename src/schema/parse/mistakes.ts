@@ -50,6 +50,8 @@ export function mistakeInStatement(
   statement: readonly Token[],
 ): Mistake | undefined {
   if (expected) return mistakeAt(rest, `: expected ${expected}.`);
+  if (rest.length === statement.length && KEYWORDS.has(rest[0]?.keyword ?? ""))
+    return mistakeAt(rest, ": expected CREATE, ALTER or DROP.");
   const { token, advice } = strangerIn(rest);
   if (advice) return mistakeAt(rest, advice);
   return token?.type === "word" ? undefined : mistakeAt(rest.length > 0 ? rest : statement, ".");
