@@ -12,6 +12,8 @@ export interface Step {
   readonly sql: string;
   /** The SQL before variables were filled in: the only form that may be stored. */
   readonly template?: string;
+  /** A variable has no value, and its name stands in for one. */
+  readonly hasBlanks?: true;
   readonly line: number | undefined;
   /** In a module, the line of the call that it is passed to. */
   readonly callLine?: number;

@@ -101,7 +101,12 @@ export function toSteps(
         line,
       );
     }
-    const step = { sql, template, line, skipOnEmulator };
+    const hasBlanks =
+      sql !== template &&
+      [...template.matchAll(VARIABLE)].some(
+        ([, escaped, name = ""]) => !escaped && !Object.hasOwn(options.variables, name),
+      );
+    const step = { sql, template, line, skipOnEmulator, ...(hasBlanks && { hasBlanks }) };
     if (kindOf(sql, dialect) === "ddl") {
       steps.push({ ...step, kind: "ddl", descriptors: descriptors ?? statement.descriptors });
     } else if (statement.partitioned || (partitioned && partitionable)) {

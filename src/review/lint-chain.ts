@@ -15,6 +15,7 @@ import type { Session } from "../session/session.js";
 import type { State } from "../state/state.js";
 import type { Unanalysed } from "./chain-schema.js";
 import { outlineOf } from "./chain-schema.js";
+import { undoneRepeatables } from "./undone-repeatables.js";
 
 const GAPS = {
   schema: "it may change the schema in ways that only running it would show",
@@ -108,15 +109,21 @@ function relevant(findings: readonly Finding[], [first]: Chain): Finding[] {
 
 /** The findings on the migrations of an upgrade's plan. */
 export async function lintPending(
-  { config, dialect }: Session,
+  { config, dialect, emit }: Session,
   files: Chain,
   entries: readonly Entry[],
   state: State,
 ): Promise<Finding[]> {
   const chain = await chainFor(files, config, state, { target: entries.at(-1)?.revision });
   const pending = new Set(entries.map(({ migration }) => migration));
+  const options = readOptionsOf(config, dialect, state);
+  const planned = chain.filter((migration) => pending.has(migration));
+  const standing = chain.filter(
+    (it) => !pending.has(it) && state.repeatables.get(it.revision)?.checksum === it.checksum,
+  );
+  for (const message of undoneRepeatables(planned, standing, options))
+    emit({ type: "warning", message });
   const old = chain.slice(0, config.checkSince ? indexOfTarget(chain, config.checkSince) + 1 : 0);
   for (const migration of old) pending.delete(migration);
-  const options = readOptionsOf(config, dialect, state);
   return (await lintChain(chain, config, options, (migration) => pending.has(migration))).findings;
 }

@@ -183,6 +183,21 @@ withEmulator("squash", () => {
     expect(await project.db.applied()).toEqual(["1", "2", "3"]);
   });
 
+  test("still drops a repeatable file's view on the way back", async () => {
+    const project = new Project({ settings: "repeatable = true" });
+    project
+      .sql("1", project.createTable("t1"), "DROP VIEW IF EXISTS v; DROP TABLE t1")
+      .table("2")
+      .write(
+        "migrations/R__v.sql",
+        "CREATE OR REPLACE VIEW v SQL SECURITY INVOKER AS SELECT t1.id FROM t1",
+      );
+    await squashed(project);
+    await upgrade(project.options);
+    await downgrade({ ...project.options, to: "base" });
+    expect(await project.db.userTables()).toEqual([]);
+  });
+
   test("leaves out rows for other environments only when told to, and their database stays clean", async () => {
     const project = new Project().table("1").sql("2", "INSERT INTO t1 (id) VALUES (1)");
     project.edit("migrations/2.sql", "-- description", "-- environments: dev\n-- description");
@@ -190,6 +205,7 @@ withEmulator("squash", () => {
     expect((await failure(squashed(project))).message).toContain("runs only in dev");
     expect((await squashed(project, "2", { withoutData: ["2"] })).sql).toContain("Left out of 2");
     expect((await drift(project.options)).same).toBe(true);
+    expect((await failure(squashed(project, "2", { withoutData: ["1"] }))).code).toBe("usage");
   });
 
   test("adopts a database that wrench left partway through numbered files", async () => {
@@ -246,6 +262,20 @@ describe("squash, offline", () => {
       "a script that computes DDL",
       (p) => p.ts("3", "for (const sql of process.argv) await ctx.executeDdl(sql);"),
       /3\.ts:5\n.*may do anything/,
+    ],
+    [
+      "an insert that a transaction makes with a query",
+      (p) =>
+        p.ts(
+          "3",
+          'await ctx.transaction((tx) => tx.query("INSERT INTO t1 (id) VALUES (1) THEN RETURN id"));',
+        ),
+      /3\.ts:5\n.*only a script can/,
+    ],
+    [
+      "a statement that Spanner would refuse",
+      (p) => p.sql("3", "CREATE INDEX i ON t1 (typo)"),
+      /would refuse .*3\.sql:\d+\n.*typo/,
     ],
     [
       "a script that is yet to be ported",

@@ -11,7 +11,7 @@ import {
   readCall,
 } from "../../migrations/module-syntax.js";
 import { type ReadStep, readStep } from "./step.js";
-import { ANY_WRITE, type Write } from "./writes.js";
+import { ANY_WRITE, type Write, writesOf } from "./writes.js";
 
 /** A place where a function names its first parameter. */
 interface Use {
@@ -107,7 +107,11 @@ function literalSteps(
 }
 
 function transactionWrites(use: Use, syntax: ModuleSyntax, dialect: Dialect): readonly Write[] {
-  if (use.member === "query") return [];
+  if (use.member === "query") {
+    // In a transaction it also takes DML that returns rows.
+    const sql = textOf(use.call?.arguments[0], syntax);
+    return sql === undefined ? [ANY_WRITE] : writesOf(sql, dialect);
+  }
   const verb = MUTATIONS.get(use.member);
   if (verb) return [{ verb, table: textOf(use.call?.arguments[0], syntax) }];
   return literalSteps(use, false, syntax, dialect)?.flatMap(({ writes }) => writes) ?? [ANY_WRITE];

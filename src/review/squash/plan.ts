@@ -8,10 +8,13 @@ import type { Chain } from "../../migrations/chain.js";
 import { label, location, type Migration, type ReadOptions } from "../../migrations/migration.js";
 import { headedSqlMigration, sqlSourceOf } from "../../migrations/sql-file.js";
 import { forAnyDatabase } from "../../migrations/templates.js";
+import type { Change } from "../../schema/change.js";
 import { describeDifference, diffSchemas, isSame } from "../../schema/diff/diff.js";
+import { parseDdl } from "../../schema/parse/statement.js";
 import { Schema } from "../../schema/schema.js";
 import { Condenser, reorderedTable } from "./condense.js";
 import { tablesWithMadeUpNames } from "./made-up-names.js";
+import { idOf } from "./rows.js";
 import { type Original, statementsOf } from "./statements.js";
 import { renderSquash } from "./text.js";
 
@@ -70,7 +73,8 @@ export function planSquash(request: Request, read: ReadOptions): SquashPlan {
 
   const lines = condenser.finish();
   const canRevert = (it: Migration): unknown => it.program("downgrade", { ...read, lenient: true });
-  const downgrade = replaced.every(canRevert) ? downgradeOf(condenser) : undefined;
+  const drops = replaced.every(canRevert) ? downgradeOf(condenser) : undefined;
+  const downgrade = drops && [...dropsOfOthers(replaced, originals, read), ...drops];
   const replaces = replaced.flatMap(({ revision, squash }) => squash?.replaces ?? revision);
   const leftOut = dataSteps.flatMap(({ revision, statement, leftOut: why }) =>
     why ? `Left out of ${revision}: ${statement} (${why})` : [],
@@ -104,6 +108,28 @@ function downgradeOf({ schema, isCertain }: Condenser): string[] | undefined {
   const empty = new Schema(schema.dialect);
   const { statements, obstacles } = diffSchemas(schema, empty, { databaseName: "db" });
   return obstacles.length > 0 ? undefined : statements.map((it) => forAnyDatabase(it).sql);
+}
+
+/** What the old downgrades clear out of their way though the history never made it, such as a repeatable file's view. */
+function dropsOfOthers(
+  replaced: Chain,
+  originals: readonly Original[],
+  read: ReadOptions,
+): string[] {
+  const changesOf = ({ kind, sql }: Original): Change[] =>
+    kind === "ddl" ? parseDdl(sql, read.dialect) : [];
+  const made = new Set(
+    originals
+      .flatMap(changesOf)
+      .flatMap((change) => (change.action === "create" ? idOf(change.object) : [])),
+  );
+  const drops = statementsOf(replaced.toReversed(), read, "downgrade").filter((step) => {
+    const [change, ...more] = changesOf(step);
+    if (change?.action !== "drop" || !change.ifExists || more.length > 0) return false;
+    const isPlain = !step.obstacle && !step.skipOnEmulator && change.kind !== "GRANT";
+    return isPlain && change.name && !made.has(idOf({ kind: change.kind, name: change.name }));
+  });
+  return [...new Set(drops.map(({ text }) => text))];
 }
 
 /** Reads the squash as an upgrade would, and throws unless it builds the history's schema. */

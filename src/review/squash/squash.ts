@@ -1,14 +1,17 @@
 import { join } from "node:path";
 import { SpanshiftError } from "../../base/errors.js";
+import { oneLine } from "../../base/inert.js";
 import type { Emit } from "../../base/types.js";
 import { plural } from "../../base/words.js";
 import type { Config } from "../../config/config.js";
 import { offlineOptionsOf } from "../../engine/plan/read-options.js";
 import { archiveName } from "../../migrations/archive.js";
 import { type Chain, indexOfTarget, loadChain } from "../../migrations/chain.js";
-import type { Migration } from "../../migrations/migration.js";
+import { location, type Migration } from "../../migrations/migration.js";
 import { loadParser } from "../../schema/expression/parser.js";
+import { REFUSAL_RULES } from "../../schema/judge/refusal.js";
 import type { Options } from "../../session/session.js";
+import { lintChain } from "../lint-chain.js";
 import { filesOf, removeLeftovers, replaceFiles, requireNotImported } from "./files.js";
 import { planSquash, type SquashedStep } from "./plan.js";
 
@@ -53,6 +56,11 @@ export async function squashChain(
   const chain = await loadChain(config, emit);
   const replaced = chain.slice(0, indexOfTarget(chain, options.revision) + 1);
   const last = replaced.at(-1);
+  if (last?.squash && withoutData.length > 0) {
+    throw new SpanshiftError("usage", `${last.revision} is squashed already`, {
+      hint: "To squash it differently, first restore the folder from version control.",
+    });
+  }
   if (last?.squash) {
     const { revision, file, squash } = last;
     const nothing = { replaced: [], sql: null, statements: null, dataSteps: [] };
@@ -74,6 +82,12 @@ export async function squashChain(
     { chain, replaced, folder, withoutData: migrationsNamed(withoutData, chain, replaced) },
     read,
   );
+  await requireNoErrors(chain, replaced, config);
+  if (withoutData.length > 0) {
+    const message =
+      "Later rows may need those that are left out. Run `spanshift verify` to be sure.";
+    emit({ type: "notice", message });
+  }
   for (const message of notes) emit({ type: "warning", message });
   if (!reversible) {
     const message = `The squash has no downgrade, so a database that runs it cannot go back past ${last.revision}.`;
@@ -92,6 +106,22 @@ export async function squashChain(
     statements,
     dataSteps,
   };
+}
+
+/** The squash has `check` ignore what it cannot vouch for, which must not hide a new mistake. */
+async function requireNoErrors(chain: Chain, replaced: Chain, config: Config): Promise<void> {
+  const reported = new Set(replaced.slice(indexOfTarget(chain, config.checkSince ?? "base") + 1));
+  const read = { ...offlineOptionsOf(config), lenient: true };
+  const { findings } = await lintChain(replaced, config, read, (it) => reported.has(it));
+  const error = findings.find(
+    ({ severity, rule }) => severity === "error" && REFUSAL_RULES.some((name) => name === rule),
+  );
+  if (!error) return;
+  throw new SpanshiftError(
+    "impossible_change",
+    `Nothing was squashed, because Spanner would refuse ${location(error.file, error.line)}\n  ${oneLine(error.message)}`,
+    { hint: "Mend the errors that `spanshift check` shows, or silence them, and squash again." },
+  );
 }
 
 function migrationsNamed(names: readonly string[], chain: Chain, replaced: Chain): Set<Migration> {

@@ -1,5 +1,5 @@
 // Reads the migrations to be squashed as one list of statements, without running any.
-import type { Dialect } from "../../base/types.js";
+import type { Dialect, Direction } from "../../base/types.js";
 import type { Chain } from "../../migrations/chain.js";
 import type { Migration, Program, ReadOptions, Step } from "../../migrations/migration.js";
 import { escapeVariables } from "../../migrations/templates.js";
@@ -27,12 +27,17 @@ export interface Original extends Pick<Step, "skipOnEmulator"> {
   readonly obstacle: string | undefined;
 }
 
-export function statementsOf(migrations: Chain, read: ReadOptions): Original[] {
+/** Of downgrades, only the plain ones are read. */
+export function statementsOf(
+  migrations: Chain,
+  read: ReadOptions,
+  direction: Direction = "upgrade",
+): Original[] {
   const { dialect } = read;
   let transaction = 0;
   return migrations.flatMap((migration) => {
-    const program = migration.program("upgrade", { ...read, variables: {}, lenient: true });
-    if (!program) return [];
+    const program = migration.program(direction, { ...read, variables: {}, lenient: true });
+    if (!program || (direction === "downgrade" && program.kind !== "plain")) return [];
     const steps =
       program.kind === "plain"
         ? program.steps.map((step) => readStep(step, dialect))
@@ -51,7 +56,8 @@ export function statementsOf(migrations: Chain, read: ReadOptions): Original[] {
         migration.environments && `runs only in ${migration.environments.join(", ")}`,
         kind === "unread" && "may do anything, which only running the script would show",
         (!source || !step.once) && "does what only a script can",
-        filled === undefined && "has parameters that cannot be written as literals",
+        filled === undefined &&
+          "has parameters other than one-line strings, whole numbers, booleans and null",
         source?.repeat && "runs until it changes no row",
         hasGooseVariables && template.includes("$") && "has goose's variables",
         isOfBundle &&
