@@ -17,6 +17,9 @@ import { type Bench, freshDatabase, IMPORT, projectFolder, SPANSHIFT } from "./w
 
 const HEAD = ["Tool", "Time", "Against spanshift", "DDL operations", "Calls", "Peak memory"];
 
+/** The first two are installed for interop tests only. */
+const SKIPPED = ["liquibase", "goose", ...(process.env.BENCH_SKIP?.split(",") ?? [])];
+
 interface Trial {
   /** Runs the tool once, through a proxy that counts when one is given. */
   run(db: TestDb, proxy?: SpannerProxy): Promise<Sample>;
@@ -32,6 +35,7 @@ async function forEachTool(
   const rows = [];
   let ours: Sample;
   for (const [name, tool] of Object.entries({ spanshift: SPANSHIFT, ...PEERS })) {
+    if (SKIPPED.includes(name)) continue;
     try {
       const home = name in PEERS ? installPeer(name) : "";
       const folder = projectFolder(bench, tool, count);
@@ -137,8 +141,8 @@ export async function idle(bench: Bench) {
   const rows = await forEachTool(bench, 1000, async ({ run, folder }) => {
     const db = await freshDatabase(bench, folder);
     await run(db);
-    const [, proxy] = await counted(bench, (through) => run(db, through));
-    const [sample, reference] = await inTurns(bench.runs * 3, [
+    const [first, proxy] = await counted(bench, (through) => run(db, through));
+    const [sample, reference] = await inTurns(first.seconds > 10 ? 1 : bench.runs * 3, [
       () => run(db),
       () => measure(IMPORT, folder, bench.env),
     ]);

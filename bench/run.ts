@@ -8,8 +8,9 @@ import { fleet } from "./fleet.js";
 import { loading } from "./loading.js";
 import { delayed, fresh, idle } from "./migrating.js";
 import { offline } from "./offline.js";
+import { watch } from "./watch.js";
 
-const CASES = { delayed, fresh, idle, fleet, offline, loading };
+const CASES = { delayed, fresh, idle, fleet, watch, offline, loading };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(CASES);
 if (!names.every((name) => name in CASES))
   throw new Error(`The cases are: ${Object.keys(CASES).join(", ")}`);
