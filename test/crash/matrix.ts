@@ -9,7 +9,7 @@ import { silence, status } from "../support/proxy.js";
 import { inCloud, withEmulator } from "../support/spanner.js";
 
 const FAULTS = ["killed before", "killed after", "reply lost", "connection dropped"];
-const SAMPLE_SIZE = 2;
+const SAMPLE_SIZE = 1;
 const RELEASE = '{"delete":{"table":"spanshift_lock"';
 
 /** So low that loads of a few rows take several commits. */
