@@ -23,7 +23,7 @@ export default defineConfig({
   test: {
     globalSetup: "test/support/global-setup.ts",
     // Tests mostly wait for child processes, so a small machine still takes more than one worker.
-    maxWorkers: 4,
+    maxWorkers: 3,
     projects: [
       { test: { ...common, name: "emulator", include: ["test/**/*.test.ts"] } },
       { test: { ...common, name: "cloud", include: ALSO_IN_CLOUD, provide: { cloud: true } } },
