@@ -4,6 +4,8 @@ import type { Config } from "../config/config.js";
 import { stepsOfCall } from "../migrations/calls.js";
 import type { Migration, Outline, Program, ReadOptions, Step } from "../migrations/migration.js";
 import { inFile } from "../migrations/migration.js";
+import type { Change } from "../schema/change.js";
+import { parseDdl } from "../schema/parse/statement.js";
 import { Schema } from "../schema/schema.js";
 
 /** A migration whose statements, or some of them, could not be known. */
@@ -15,6 +17,12 @@ export interface Unanalysed {
 
 export function outlineOf(program: Program | undefined): Outline | undefined {
   return program?.kind === "scripted" ? program.outline() : program;
+}
+
+/** What the DDL that a migration's upgrade spells out does. */
+export function changesOf(migration: Migration, read: ReadOptions): Change[] {
+  const steps = outlineOf(migration.program("upgrade", { ...read, lenient: true }))?.steps ?? [];
+  return steps.flatMap(({ kind, sql }) => (kind === "ddl" ? parseDdl(sql, read.dialect) : []));
 }
 
 /** The schema that migrations build. A script whose DDL cannot be read is run, with no database. */

@@ -2,10 +2,9 @@
 import type { Chain } from "../migrations/chain.js";
 import type { Migration, ReadOptions } from "../migrations/migration.js";
 import { describeDifference, isSame } from "../schema/diff/diff.js";
-import { describeObject, type SchemaObject } from "../schema/model.js";
-import { parseDdl } from "../schema/parse/statement.js";
+import { describeObject, objectId, type SchemaObject } from "../schema/model.js";
 import type { Schema } from "../schema/schema.js";
-import { outlineOf } from "./chain-schema.js";
+import { changesOf } from "./chain-schema.js";
 
 /** Applies a repeatable migration to `schema`, and returns what it defines, alters or drops. */
 export function applyRepeatable(
@@ -13,12 +12,10 @@ export function applyRepeatable(
   schema: Schema,
   read: ReadOptions,
 ): SchemaObject[] {
-  const steps = outlineOf(migration.program("upgrade", { ...read, lenient: true }))?.steps ?? [];
   const undo = schema.recording(() => {
-    for (const { kind, sql } of steps)
-      for (const change of kind === "ddl" ? parseDdl(sql, read.dialect) : []) schema.apply(change);
+    for (const change of changesOf(migration, read)) schema.apply(change);
   });
-  const now = new Map(schema.objects().map((it) => [`${it.kind} ${it.name.key}`, it]));
+  const now = new Map(schema.objects().map((it) => [objectId(it), it]));
   return [...undo].flatMap(([id, old]) => now.get(id) ?? old ?? []);
 }
 

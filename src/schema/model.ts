@@ -261,3 +261,8 @@ export function describeObject(object: SchemaObject): string {
 export function describeConstraint({ kind, name }: Constraint, table: Table): string {
   return `${name ? `${kind} ${name.text}` : `a ${kind}`} of ${table.name.text}`;
 }
+
+/** What tells an object from all others of a schema. */
+export function objectId({ kind, name }: { kind: string; name: Pick<Name, "key"> }): string {
+  return `${kind} ${name.key}`;
+}

@@ -2,6 +2,7 @@ import type { Dialect } from "../base/types.js";
 import type { Change } from "./change.js";
 import { applyChange } from "./effects.js";
 import type { Graph, Kind, Name, ObjectOf, SchemaObject, Sources, Table, View } from "./model.js";
+import { objectId } from "./model.js";
 import { optionValue } from "./options.js";
 import { DATABASE, parseDdl } from "./parse/statement.js";
 import { nameOf, textOf } from "./parse/text.js";
@@ -63,7 +64,7 @@ export class Schema {
 
   /** Whether there has been such an object, and it is gone. */
   hasLost(kind: Kind, name: Name): boolean {
-    return this.#removed.has(`${kind} ${name.key}`) && !this.get(kind, name);
+    return this.#removed.has(objectId({ kind, name })) && !this.get(kind, name);
   }
 
   /** In the order of their creation. */
@@ -92,11 +93,11 @@ export class Schema {
   }
 
   put(object: SchemaObject): void {
-    this.#set(`${object.kind} ${object.name.key}`, object);
+    this.#set(objectId(object), object);
   }
 
   remove({ kind, name }: Pick<SchemaObject, "kind" | "name">): void {
-    const id = `${kind} ${name.key}`;
+    const id = objectId({ kind, name });
     if (this.#objects.has(id)) this.#removed.add(id);
     this.#set(id, undefined);
   }

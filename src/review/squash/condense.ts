@@ -7,9 +7,10 @@ import { diffSchemas } from "../../schema/diff/diff.js";
 import { replay } from "../../schema/diff/replay.js";
 import { applyStatement } from "../../schema/judge/apply.js";
 import type { Refusal } from "../../schema/judge/refusal.js";
+import { objectId } from "../../schema/model.js";
 import { parseDdl } from "../../schema/parse/statement.js";
 import { Schema } from "../../schema/schema.js";
-import { idOf, objectsNamedIn, Rows, type Touch } from "./rows.js";
+import { objectsNamedIn, Rows, type Touch } from "./rows.js";
 import type { Original } from "./statements.js";
 
 /** A statement of the squash: one of the history's, or DDL that stands for some. */
@@ -61,14 +62,14 @@ export class Condenser {
     const undo = schema.recording(() => {
       refusals = applyStatement(schema, sql, { changes }).filter(({ doubt }) => doubt !== "docs");
     });
-    const now = new Map(schema.objects().map((object) => [idOf(object), object]));
+    const now = new Map(schema.objects().map((object) => [objectId(object), object]));
     const touches = [...undo].map(([id, old]): Touch => [old, now.get(id)]);
 
     const isUnread = refusals.length > 0 || changes.some(({ action }) => action === "unknown");
     const isOfDatabase = changes.some((change) => "kind" in change && change.kind === "DATABASE");
     if (isUnread || skipOnEmulator || (hasVariables && !isOfDatabase)) {
       this.isCertain = false;
-      const named = isUnread ? objectsNamedIn(sql, schema).map(idOf) : [];
+      const named = isUnread ? objectsNamedIn(sql, schema).map(objectId) : [];
       for (const id of [...undo.keys(), ...named]) this.#frozen.add(id);
     }
     const stays =

@@ -1,4 +1,5 @@
 // Works out a squash's file and proves it, without writing anything.
+
 import { join } from "node:path";
 import { SpanshiftError } from "../../base/errors.js";
 import { oneLine } from "../../base/inert.js";
@@ -10,11 +11,11 @@ import { headedSqlMigration, sqlSourceOf } from "../../migrations/sql-file.js";
 import { forAnyDatabase } from "../../migrations/templates.js";
 import type { Change } from "../../schema/change.js";
 import { describeDifference, diffSchemas, isSame } from "../../schema/diff/diff.js";
+import { objectId } from "../../schema/model.js";
 import { parseDdl } from "../../schema/parse/statement.js";
 import { Schema } from "../../schema/schema.js";
 import { Condenser, reorderedTable } from "./condense.js";
 import { tablesWithMadeUpNames } from "./made-up-names.js";
-import { idOf } from "./rows.js";
 import { type Original, statementsOf } from "./statements.js";
 import { renderSquash } from "./text.js";
 
@@ -121,13 +122,13 @@ function dropsOfOthers(
   const made = new Set(
     originals
       .flatMap(changesOf)
-      .flatMap((change) => (change.action === "create" ? idOf(change.object) : [])),
+      .flatMap((change) => (change.action === "create" ? objectId(change.object) : [])),
   );
   const drops = statementsOf(replaced.toReversed(), read, "downgrade").filter((step) => {
     const [change, ...more] = changesOf(step);
     if (change?.action !== "drop" || !change.ifExists || more.length > 0) return false;
     const isPlain = !step.obstacle && !step.skipOnEmulator && change.kind !== "GRANT";
-    return isPlain && change.name && !made.has(idOf({ kind: change.kind, name: change.name }));
+    return isPlain && change.name && !made.has(objectId({ kind: change.kind, name: change.name }));
   });
   return [...new Set(drops.map(({ text }) => text))];
 }

@@ -1,6 +1,13 @@
 // Follows which tables hold rows on a database that starts empty, and what DDL would matter to them.
+
 import type { Change } from "../../schema/change.js";
-import { foreignKeysOf, isKeyColumn, type SchemaObject, type Table } from "../../schema/model.js";
+import {
+  foreignKeysOf,
+  isKeyColumn,
+  objectId,
+  type SchemaObject,
+  type Table,
+} from "../../schema/model.js";
 import { nameOf, textOf } from "../../schema/parse/text.js";
 import { referencesOf } from "../../schema/references.js";
 import type { Schema } from "../../schema/schema.js";
@@ -8,10 +15,6 @@ import type { Original } from "./statements.js";
 
 /** An object before and after a statement. */
 export type Touch = readonly [before: SchemaObject | undefined, after: SchemaObject | undefined];
-
-export function idOf({ kind, name }: Pick<SchemaObject, "kind" | "name">): string {
-  return `${kind} ${name.key}`;
-}
 
 export class Rows {
   /** The data steps that wait for the end of the DDL that does not matter to them. */
@@ -32,7 +35,9 @@ export class Rows {
     if (hasVariables || (writes.length === 0 && kind !== "transaction")) return false;
     return writes.every(({ verb, table }) => {
       const target = this.#tableNamed(table);
-      return (verb === "update" || verb === "delete") && target && !this.#filled.has(idOf(target));
+      return (
+        (verb === "update" || verb === "delete") && target && !this.#filled.has(objectId(target))
+      );
     });
   }
 
@@ -41,10 +46,11 @@ export class Rows {
     for (const { verb, table } of step.writes) {
       if (verb === "update" || verb === "delete") continue;
       const target = this.#tableNamed(table);
-      for (const one of target ? [target] : this.#schema.all("TABLE")) this.#filled.add(idOf(one));
+      for (const one of target ? [target] : this.#schema.all("TABLE"))
+        this.#filled.add(objectId(one));
     }
     for (const object of objectsNamedIn(step.sql, this.#schema))
-      (object.kind === "SEQUENCE" ? this.#filled : this.#used).add(idOf(object));
+      (object.kind === "SEQUENCE" ? this.#filled : this.#used).add(objectId(object));
   }
 
   takeWaiting(): Original[] {
@@ -60,14 +66,16 @@ export class Rows {
     const isConstrained = (table: Table): boolean =>
       foreignKeysOf(table).some(({ table: name, referenced }) => {
         const other = this.#schema.get("TABLE", name);
-        return other && matters(idOf(other)) && !referenced.every((it) => isKeyColumn(other, it));
+        return (
+          other && matters(objectId(other)) && !referenced.every((it) => isKeyColumn(other, it))
+        );
       });
     return touches.flat().some((object) => {
       if (!object) return false;
       if (object.kind === "CHANGE STREAM") return this.#waiting.length > 0;
       if (object.kind === "INDEX" && object.unique && matters(`TABLE ${object.table.key}`))
         return true;
-      return matters(idOf(object)) || (object.kind === "TABLE" && isConstrained(object));
+      return matters(objectId(object)) || (object.kind === "TABLE" && isConstrained(object));
     });
   }
 

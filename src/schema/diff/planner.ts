@@ -1,5 +1,7 @@
 // Finds the steps between two schemas, takes away what stands in their way, and orders them.
+
 import type { SchemaObject } from "../model.js";
+import { objectId } from "../model.js";
 import { type Need, usesOf } from "../needs.js";
 import { Renderer } from "../render.js";
 import type { Schema } from "../schema.js";
@@ -71,9 +73,9 @@ class Planner {
     else diffObject(draft, old, next, this.#databaseName);
     if (
       draft.steps.length + draft.obstacles.length + draft.notes.length > 0 ||
-      this.#drafts.has(`${kind} ${name.key}`)
+      this.#drafts.has(objectId({ kind, name }))
     )
-      this.#drafts.set(`${kind} ${name.key}`, draft);
+      this.#drafts.set(objectId({ kind, name }), draft);
   }
 
   /** For each step, those that must come before it. */
