@@ -1,7 +1,8 @@
 import { configDefaults, defineConfig } from "vitest/config";
+import { BaseSequencer, type TestSpecification } from "vitest/node";
 
-/** These run a second time in cloud mode, where every project connects as to Cloud Spanner. */
-const ALSO_IN_CLOUD = [
+/** These run in cloud mode, where every project connects as to Cloud Spanner. */
+const IN_CLOUD = [
   "test/engine/{batching,operations,resume,retries}.test.ts",
   "test/data/resume.test.ts",
 ];
@@ -20,20 +21,32 @@ const common = {
   server: { deps: { external: [/\/dist\//] } },
   // A worker that goes on to the next file spares loading Google's client and the package again.
   isolate: false,
+  // Optimising PGlite's WebAssembly takes longer than a test uses it.
+  execArgv: ["--liftoff-only"],
   testTimeout: 120_000,
   hookTimeout: 120_000,
 };
+
+/** Vitest starts with the largest files. The stories' is small, and would run alone at the end. */
+class StoriesFirst extends BaseSequencer {
+  override async sort(files: TestSpecification[]) {
+    const rank = ({ moduleId }: TestSpecification) => (moduleId.includes("/stories/") ? 0 : 1);
+    return (await super.sort(files)).sort((a, b) => rank(a) - rank(b));
+  }
+}
 
 export default defineConfig({
   test: {
     globalSetup: "test/support/global-setup.ts",
     // Tests mostly wait for child processes, so a small machine still takes more than one worker.
-    maxWorkers: 4,
+    maxWorkers: 5,
+    sequence: { sequencer: StoriesFirst },
     projects: [
       {
         test: {
           ...common,
           name: "emulator",
+          exclude: [...common.exclude, ...IN_CLOUD],
           include: [
             "test/*.test.ts",
             "test/!(crash)/**/*.test.ts",
@@ -45,10 +58,7 @@ export default defineConfig({
         test: {
           ...common,
           name: "cloud",
-          include: [
-            ...ALSO_IN_CLOUD,
-            crashFiles("googlesql-{upgrade,failure,load,postgres-export}"),
-          ],
+          include: [...IN_CLOUD, crashFiles("googlesql-{upgrade,failure,load,postgres-export}")],
           provide: { cloud: true },
         },
       },

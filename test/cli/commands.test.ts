@@ -8,49 +8,23 @@ const states = async (project) =>
   (await status(project.options)).migrations.map(({ state }) => state);
 
 withEmulator.each(DIALECTS)("everyday commands in %s", (dialect) => {
-  test("take a database up and down", async () => {
+  test("take a database up and down, in the dialect that it has", async () => {
     const project = new Project({ dialect }).table("1").table("2").table("3");
     await project.db.create();
-    project.edit("spanshift.toml", `dialect = "${dialect}"`, "");
-    expect((await project.ok("current")).stdout).toBe("");
-
-    const first = await project.ok("upgrade 2 --yes");
-    expect(first.stderr).toContain(`test/${project.db.instanceId}/app (emulator at`);
-    expect(first.stdout).toBe("Applied 2 migrations in 1 DDL operation. app is at 2.\n");
-    expect((await project.ok("current")).stdout).toBe("2\n");
-    const check = await project.run("status --check --json");
-    expect(check.code).toBe(3);
-    expect(JSON.parse(check.stdout)).toMatchObject({
-      current: "2",
-      migrations: [
-        { revision: "1", description: "about 1", state: "applied" },
-        { state: "applied" },
-        { state: "pending" },
-      ],
-    });
-    expect((await upgrade({ ...project.options, target: "1" })).migrations).toEqual([]);
-
-    await upgrade(project.options);
-    await project.ok("status --check");
-    expect((await project.ok("history")).stdout).toMatch(
-      /^1 +\d{4}-\d\d-\d\d [\d:]{8} UTC +[\d.]+ m?s +about 1\n2 .*\n3 .*\n$/,
-    );
-    const dump = (await project.ok("schema")).stdout;
-    expect(dump.match(/CREATE TABLE \w+/g)).toEqual([
-      "CREATE TABLE t1",
-      "CREATE TABLE t2",
-      "CREATE TABLE t3",
-    ]);
-    expect((await schema({ ...project.options, all: true })).statements).toHaveLength(7);
-
-    await project.ok("downgrade -y");
-    expect(await project.db.userTables()).toEqual(["t1", "t2"]);
-    await project.ok("downgrade --to 1 -y");
-    expect(await current(project.options)).toBe("1");
-    await upgrade(project.options);
-    await project.ok("downgrade 0 -y");
+    const { options } = project.edit("spanshift.toml", `dialect = "${dialect}"`, "");
+    expect(await current(options)).toBeNull();
+    await upgrade({ ...options, target: "2" });
+    expect(await states(project)).toEqual(["applied", "applied", "pending"]);
+    expect((await upgrade({ ...options, target: "1" })).migrations).toEqual([]);
+    await upgrade(options);
+    expect((await history(options)).migrations).toHaveLength(3);
+    expect((await schema(options)).statements).toHaveLength(3);
+    expect((await schema({ ...options, all: true })).statements).toHaveLength(7);
+    await downgrade(options);
+    expect([await current(options), await project.db.userTables()]).toEqual(["2", ["t1", "t2"]]);
+    await downgrade({ ...options, steps: 0 });
     expect(await project.db.userTables()).toEqual([]);
-    expect((await history(project.options)).migrations).toEqual([]);
+    expect((await history(options)).migrations).toEqual([]);
   });
 
   test("init creates the emulator database and the tables, under the configured names", async () => {
@@ -72,6 +46,47 @@ withEmulator.each(DIALECTS)("everyday commands in %s", (dialect) => {
 });
 
 withEmulator("upgrade and downgrade", () => {
+  test("take their targets and print their results", async () => {
+    const project = new Project().table("1").table("2").table("3");
+    await project.db.create();
+    expect((await project.ok("current")).stdout).toBe("");
+
+    const first = await project.ok("upgrade 2 --yes");
+    expect(first.stderr).toContain(`test/${project.db.instanceId}/app (emulator at`);
+    expect(first.stdout).toBe("Applied 2 migrations in 1 DDL operation. app is at 2.\n");
+    expect((await project.ok("current")).stdout).toBe("2\n");
+    const check = await project.run("status --check --json");
+    expect(check.code).toBe(3);
+    expect(JSON.parse(check.stdout)).toMatchObject({
+      current: "2",
+      migrations: [
+        { revision: "1", description: "about 1", state: "applied" },
+        { state: "applied" },
+        { state: "pending" },
+      ],
+    });
+
+    await upgrade(project.options);
+    await project.ok("status --check");
+    expect((await project.ok("history")).stdout).toMatch(
+      /^1 +\d{4}-\d\d-\d\d [\d:]{8} UTC +[\d.]+ m?s +about 1\n2 .*\n3 .*\n$/,
+    );
+    const dump = (await project.ok("schema")).stdout;
+    expect(dump.match(/CREATE TABLE \w+/g)).toEqual([
+      "CREATE TABLE t1",
+      "CREATE TABLE t2",
+      "CREATE TABLE t3",
+    ]);
+
+    await project.ok("downgrade -y");
+    expect(await project.db.userTables()).toEqual(["t1", "t2"]);
+    await project.ok("downgrade --to 1 -y");
+    expect(await current(project.options)).toBe("1");
+    await upgrade(project.options);
+    await project.ok("downgrade 0 -y");
+    expect(await project.db.userTables()).toEqual([]);
+  });
+
   test("the tracking and lock tables have the shape that spanshift for Python uses", async () => {
     const project = new Project().table("1");
     await upgrade(project.options);

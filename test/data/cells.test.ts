@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { load } from "../../dist/index.js";
+import { load, upgrade } from "../../dist/index.js";
 import { loadFile, projectWith } from "../support/loading.js";
 import { failure, Project } from "../support/project.js";
 import { DIALECTS, withEmulator } from "../support/spanner.js";
@@ -127,7 +127,9 @@ withEmulator("cells", () => {
       "[{ id: 1 }], { transform: (row) => ({ ...row, doc }) }",
     ]) {
       project.ts("1", `${nest} await ctx.load("pots", ${call});`, undefined, null);
-      expect((await project.run("upgrade -y")).stderr).toMatch(/Row 1 of .*limit of 1,000 levels/);
+      expect((await failure(upgrade(project.options))).message).toMatch(
+        /Row 1 of .*limit of 1,000 levels/,
+      );
     }
   });
 

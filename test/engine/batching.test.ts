@@ -35,7 +35,7 @@ withEmulator("batching", () => {
           );
       }
       const proxy = await proxyFor(project);
-      await project.ok("upgrade -y");
+      await upgrade(project.options);
       expect(proxy.to("UpdateDatabaseDdl")).toHaveLength(2);
       expect(proxy.calls.length).toBeLessThan(40);
       expect(

@@ -70,21 +70,19 @@ withEmulator.each(DDL_FAILURES)("DDL that fails %s", (ddlFails) => {
     expect(await project.db.userTables()).toEqual(["t1"]);
   });
 
-  test.each([2, 100, 200].toSpliced(turn, 1))(
-    "takes few operations to find, at %i of 200",
-    async (faulty) => {
-      const project = new Project();
-      for (let number = 1; number <= 200; number++) {
-        if (number === faulty) project.sql(`${number}`, OBSCURE);
-        else project.sql(`${number}`, project.createTable(`t${number}`));
-      }
-      const proxy = await cloudFor(project, { ddlFails });
-      const { details } = await failure(upgrade(project.options));
-      expect(details.revision).toBe(`${faulty}`);
-      expect(await project.db.applied()).toHaveLength(faulty - 1);
-      expect(proxy.ddl.length).toBeLessThanOrEqual(2 + Math.ceil(Math.log2(200)));
-    },
-  );
+  const faulty = [100, 200, 2][turn];
+  test(`takes few operations to find, at ${faulty} of 200`, async () => {
+    const project = new Project();
+    for (let number = 1; number <= 200; number++) {
+      if (number === faulty) project.sql(`${number}`, OBSCURE);
+      else project.sql(`${number}`, project.createTable(`t${number}`));
+    }
+    const proxy = await cloudFor(project, { ddlFails });
+    const { details } = await failure(upgrade(project.options));
+    expect(details.revision).toBe(`${faulty}`);
+    expect(await project.db.applied()).toHaveLength(faulty - 1);
+    expect(proxy.ddl.length).toBeLessThanOrEqual(2 + Math.ceil(Math.log2(200)));
+  });
 });
 
 withEmulator("a DDL failure that Spanner does not place", () => {

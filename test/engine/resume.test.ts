@@ -218,14 +218,15 @@ withEmulator("resuming", () => {
   test("the notice says that code using ctx.database runs again", async () => {
     const project = seeded().ts(
       "2",
-      'await ctx.database.table("t1").upsert({ id: 9 }); if (!process.env.MENDED) throw new Error("stumbled");',
+      `await ctx.database.table("t1").upsert({ id: 9 }); ${STUMBLE}`,
     );
-    expect((await project.run("upgrade -y")).stderr).toContain(
+    expect((await failure(upgrade(project.options))).hint).toContain(
       "What it did through ctx.database stays",
     );
-    expect((await project.ok("upgrade -y", { env: { MENDED: "1" } })).stderr).toContain(
-      "is not journalled, and runs again",
-    );
+    globalThis.mended = true;
+    const messages = [];
+    await upgrade({ ...project.options, onEvent: ({ message }) => messages.push(message) });
+    expect(messages.join()).toContain("is not journalled, and runs again");
   });
 
   test("a downgrade that failed may be edited, and its rerun goes no further than it would have", async () => {

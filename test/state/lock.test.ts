@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { history, init, unlock, upgrade } from "../../dist/index.js";
 import { dml, failure, Project, until } from "../support/project.js";
-import { DIALECTS, withEmulator } from "../support/spanner.js";
+import { withEmulator } from "../support/spanner.js";
 
 /** A project whose second migration waits between two inserts until the file `go` exists. */
 function gated(settings = "") {
@@ -23,17 +23,22 @@ function gated(settings = "") {
 }
 
 withEmulator("the lock", () => {
-  test.each(DIALECTS)(
-    "of eight %s processes started together, one migrates and all exit 0",
-    async (dialect) => {
+  test.each([
+    [
+      "processes",
+      "googlesql",
+      async (project) => JSON.parse((await project.ok("upgrade -y --json")).stdout),
+    ],
+    ["calls", "postgresql", (project) => upgrade(project.options)],
+  ])(
+    "of eight %s started together in %s, one migrates and all succeed",
+    async (_, dialect, run) => {
       const project = new Project({ dialect })
         .table("1")
         .sql("2", "INSERT INTO t1 (id, n) VALUES (1, 0);")
         .sql("3", "UPDATE t1 SET n = n + 1 WHERE true;");
-      const results = await Promise.all(
-        Array.from({ length: 8 }, () => project.ok("upgrade -y --json")),
-      );
-      expect(results.map(({ stdout }) => JSON.parse(stdout).migrations.length).sort()).toEqual([
+      const results = await Promise.all(Array.from({ length: 8 }, () => run(project)));
+      expect(results.map(({ migrations }) => migrations.length).sort()).toEqual([
         0, 0, 0, 0, 0, 0, 0, 3,
       ]);
       expect(await project.db.value("SELECT n FROM t1")).toBe("1");

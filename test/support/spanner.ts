@@ -10,8 +10,7 @@ export const withEmulator = describe.skipIf(!emulatorHost);
 /** Whether this file runs in cloud mode, in which every project connects as to Cloud Spanner. */
 export const inCloud: boolean = inject("cloud") ?? false;
 
-/** A file in cloud mode also runs on the emulator, where it has both. */
-export const DIALECTS = inCloud ? ["googlesql"] : ["googlesql", "postgresql"];
+export const DIALECTS = ["googlesql", "postgresql"];
 
 const secrets: string = inject("secrets");
 export const SERVICE_ACCOUNT = join(secrets, "account.json");

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { drift, load } from "../../dist/index.js";
+import { check, drift, load } from "../../dist/index.js";
 import { failure, Project } from "../support/project.js";
 import { DIALECTS, withEmulator } from "../support/spanner.js";
 
@@ -286,7 +286,7 @@ withEmulator.each(DIALECTS)("load --create in %s", (dialect) => {
     ]);
     expect(await project.db.value("SELECT COUNT(*) FROM log")).toBe("2");
     expect((await drift(project.options)).same).toBe(true);
-    await project.ok("check");
+    expect((await check(project.options)).ok).toBe(true);
     expect(
       (await load({ ...project.options, files: ["all.jsonl"], tableField: "kind", dryRun: true }))
         .rows,

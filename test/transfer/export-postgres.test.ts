@@ -188,6 +188,12 @@ withPostgres("an export to PostgreSQL", () => {
     expect((await failure(run(project, "t.sql"))).message).toMatch(/t.sql exists$/);
     expect((await project.run(`export ${new PgDb().url}`)).stderr).toContain("Pass --yes");
     project.write("t.sql", project.read("t.sql").replace(/^7\t\\N/m, "7\tedited"));
-    expect((await project.run("export t.sql --check")).stdout).toContain("id = 7 differs in s.");
+    expect((await run(project, "t.sql", { check: true })).differences[0].rows).toEqual([
+      { key: { id: "7" }, kind: "changed", columns: ["s"] },
+    ]);
+    restored.run("UPDATE t SET s = 'edited' WHERE id = 8");
+    expect((await project.run(`export ${restored.url} --check`)).stdout).toContain(
+      "id = 8 differs in s.",
+    );
   });
 });

@@ -1,7 +1,7 @@
 import { existsSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { exportData, load } from "../../dist/index.js";
+import { exportData, load, upgrade } from "../../dist/index.js";
 import { memoryBucket } from "../support/bucket.js";
 import { projectWith } from "../support/loading.js";
 import { cloudFor, proxyFor } from "../support/plays.js";
@@ -58,7 +58,7 @@ async function cutShort(project, proxy, play, at: number) {
 withEmulator("export", () => {
   test("writes the schema, the rows and last a manifest, only reads Spanner, and leaves our tables out", async () => {
     const project = await shop();
-    await project.sql("1", "CREATE TABLE empty (id INT64) PRIMARY KEY (id)").ok("upgrade -y");
+    await upgrade(project.sql("1", "CREATE TABLE empty (id INT64) PRIMARY KEY (id)").options);
     const proxy = await cloudFor(project);
     splits(proxy);
     const { stdout } = await project.ok("export out --data-boost");

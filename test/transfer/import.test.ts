@@ -1,6 +1,6 @@
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
-import { drift, importData, load, status, upgrade } from "../../dist/index.js";
+import { check, drift, importData, load, status, upgrade } from "../../dist/index.js";
 import { cutAfter, mutationLimit, proxyFor } from "../support/plays.js";
 import { linesOf, PgDb, withPostgres } from "../support/postgres.js";
 import { failure, Project, until } from "../support/project.js";
@@ -107,7 +107,7 @@ withPostgres.each(DIALECTS)("an import into %s", (dialect) => {
     const source = new PgDb(`
       CREATE DOMAIN short AS varchar(3) NOT NULL DEFAULT 'a''\\' CHECK (VALUE <> 'bad');
       CREATE TABLE t (id uuid PRIMARY KEY DEFAULT gen_random_uuid(), n int, s text, a int[], f float8, d short, j jsonb DEFAULT '{"a": 1}',
-        made timestamp DEFAULT now(), bytes bytea DEFAULT '\\x00', ${checks.map(([check]) => `CHECK (${check})`)});
+        made timestamp DEFAULT now(), bytes bytea DEFAULT '\\x00', ${checks.map(([rule]) => `CHECK (${rule})`)});
       CREATE TABLE "T" ("a b" int, "a-b" int, "x""; DROP TABLE t; --" text DEFAULT E'\\n-- spanshift:down\\n\${X}');
       CREATE VIEW with_json AS SELECT id, '{}'::jsonb AS j FROM t; CREATE VIEW on_that AS SELECT id FROM with_json;
       INSERT INTO "T" VALUES (1, 2);`);
@@ -128,7 +128,7 @@ withPostgres.each(DIALECTS)("an import into %s", (dialect) => {
         ({ table }) => table,
       ),
     ).toEqual(["t"]);
-    await project.ok("check");
+    expect((await check(project.options)).ok).toBe(true);
   });
 });
 
@@ -309,8 +309,9 @@ withPostgres("an import", () => {
     expect((await project.run(`${flags} -y`)).stderr).toContain(
       "The counts differ:\n  public.log has 21 rows and log has 20",
     );
-    await project.ok(`${flags} -y --restart`);
-    await project.ok(`${flags} --check`);
+    const options = { tables: "t,log", rename: ["t=Things", "t.n=size"] };
+    await run(project, source, { ...options, restart: true });
+    expect((await run(project, source, { ...options, check: true })).same).toBe(true);
   });
 
   test("continues under a new snapshot if the copied rows are the same, and otherwise says so", async () => {

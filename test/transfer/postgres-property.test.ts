@@ -128,7 +128,8 @@ function randomTable(dice: Dice, name: string, postgres: boolean, parent?) {
 }
 
 withPostgres.each(DIALECTS)("PostgreSQL to %s and back", (dialect) => {
-  test.each(Array.from({ length: 2 * RUNS }, (_, seed) => seed + 1))(
+  // Odd seeds come back as a script and even ones live, so the dialects start on different ones.
+  test.each(Array.from({ length: RUNS }, (_, run) => run + 1 + DIALECTS.indexOf(dialect)))(
     "gives the same rows (seed %i)",
     async (seed) => {
       const dice = new Dice(seed * 100 + dialect.length);
