@@ -27,10 +27,11 @@ const common = {
   hookTimeout: 120_000,
 };
 
-/** Vitest starts with the largest files. The stories' is small, and would run alone at the end. */
-class StoriesFirst extends BaseSequencer {
+/** Vitest starts with the largest files. Those that play fixtures are small, and would run alone at the end. */
+class FixturesFirst extends BaseSequencer {
   override async sort(files: TestSpecification[]) {
-    const rank = ({ moduleId }: TestSpecification) => (moduleId.includes("/stories/") ? 0 : 1);
+    const rank = ({ moduleId }: TestSpecification) =>
+      /\/test\/(stories|released)\//.test(moduleId) ? 0 : 1;
     return (await super.sort(files)).sort((a, b) => rank(a) - rank(b));
   }
 }
@@ -40,7 +41,7 @@ export default defineConfig({
     globalSetup: "test/support/global-setup.ts",
     // Tests mostly wait for child processes, so a small machine still takes more than one worker.
     maxWorkers: 5,
-    sequence: { sequencer: StoriesFirst },
+    sequence: { sequencer: FixturesFirst },
     projects: [
       {
         test: {
