@@ -2,13 +2,14 @@ import { SpanshiftError, startEmulator } from "../../dist/index.js";
 import { startPostgres } from "./postgres-server.js";
 import { makeSecrets } from "./secrets.js";
 
-/** The machine's own settings. Node would parse the certificates at each start, and loopback needs none. */
-const UNWANTED =
-  /^(SPANSHIFT_|SPANNER_EMULATOR_HOST|GOOGLE_APPLICATION_CREDENTIALS|NODE_EXTRA_CA_CERTS)/;
-
 /** One emulator serves all tests; each test has a database of its own. */
 export default async function setup({ provide }) {
-  for (const name of Object.keys(process.env)) if (UNWANTED.test(name)) delete process.env[name];
+  for (const name of Object.keys(process.env)) {
+    if (/^(SPANSHIFT_|SPANNER_EMULATOR_HOST|GOOGLE_APPLICATION_CREDENTIALS)/.test(name))
+      delete process.env[name];
+  }
+  // Node parses these at each start, and only installing a peer can need them.
+  if (process.env.npm_lifecycle_event !== "test:interop") delete process.env.NODE_EXTRA_CA_CERTS;
   const secrets = makeSecrets();
   provide("secrets", secrets);
   const postgres = await startPostgres(secrets);
