@@ -105,11 +105,11 @@ describe.each(Object.entries(PIECES))("splitting %s", (dialect, { code, comments
     fc.assert(property, { seed: 2, numRuns: 3000 });
   });
 
-  test("gets through megabytes of statements, of one string and of comments", () => {
+  test("gets through 10 MB of statements, of one string and of comments", () => {
     const row = "INSERT INTO t (a, b) VALUES (1, 'some; text'); -- note\n";
-    expect(split(row.repeat(50_000), dialect)).toHaveLength(50_000);
+    expect(split(row.repeat(190_000), dialect)).toHaveLength(190_000);
     expect(split(`SELECT '${"x;".repeat(5e6)}'`, dialect)).toHaveLength(1);
-    expect(split(`SELECT ${"/* a */ 1 ".repeat(3e5)}`, dialect)).toHaveLength(1);
+    expect(split(`SELECT ${"/* a */ 1 ".repeat(1e6)}`, dialect)).toHaveLength(1);
   });
 });
 

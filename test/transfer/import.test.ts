@@ -309,9 +309,8 @@ withPostgres("an import", () => {
     expect((await project.run(`${flags} -y`)).stderr).toContain(
       "The counts differ:\n  public.log has 21 rows and log has 20",
     );
-    const options = { tables: "t,log", rename: ["t=Things", "t.n=size"] };
-    await run(project, source, { ...options, restart: true });
-    expect((await run(project, source, { ...options, check: true })).same).toBe(true);
+    await project.ok(`${flags} -y --restart`);
+    await project.ok(`${flags} --check`);
   });
 
   test("continues under a new snapshot if the copied rows are the same, and otherwise says so", async () => {
